@@ -1,0 +1,1 @@
+"""Global LiDAR relocalization by globally optimal Gaussian mixture alignment."""

@@ -1,0 +1,50 @@
+"""Rigid transforms as 4x4 matrices. `T_a_b` carries points from frame b into frame a."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.spatial.transform import Rotation
+
+Array = NDArray[np.float64]
+
+
+def rigid(rotation: ArrayLike | None = None, translation: ArrayLike | None = None) -> Array:
+    """The transform that applies a 3x3 rotation, then a translation."""
+    transform = np.eye(4)
+    if rotation is not None:
+        transform[:3, :3] = rotation
+    if translation is not None:
+        transform[:3, 3] = translation
+    return transform
+
+
+def invert(transform: Array) -> Array:
+    rotation = transform[:3, :3].T
+    return rigid(rotation, -rotation @ transform[:3, 3])
+
+
+def apply(transform: Array, points: Array) -> Array:
+    return points @ transform[:3, :3].T + transform[:3, 3]
+
+
+def from_quaternion(translation: ArrayLike, xyzw: ArrayLike) -> Array:
+    return rigid(Rotation.from_quat(xyzw).as_matrix(), translation)
+
+
+def to_quaternion(transform: Array) -> Array:
+    """The rotation as x, y, z, w."""
+    return np.asarray(Rotation.from_matrix(np.array(transform[:3, :3])).as_quat())
+
+
+def separation(first: Array, second: Array) -> tuple[float, float]:
+    """The distance between two poses, and the angle between them in radians."""
+    cosine = (np.sum(first[:3, :3] * second[:3, :3]) - 1) / 2
+    distance = np.linalg.norm(first[:3, 3] - second[:3, 3])
+    return float(distance), float(np.arccos(np.clip(cosine, -1, 1)))
+
+
+def skew(vector: Array) -> Array:
+    """The matrix of the cross product with `vector`."""
+    x, y, z = vector
+    return np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])

@@ -1,0 +1,1 @@
+"""Clouds, PointCloud2 bytes, bags and the map file."""

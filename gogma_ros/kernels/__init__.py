@@ -1,0 +1,1 @@
+"""The hot loops in C++, with a CPU and a CUDA launcher."""

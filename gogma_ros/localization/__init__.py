@@ -1,0 +1,1 @@
+"""The map, relocalizing, the verdict, tracking, and frames over time."""

@@ -1,0 +1,1 @@
+"""The mixture type and its builders."""
