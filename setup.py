@@ -47,7 +47,7 @@ setup(
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
         (f"share/{NAME}/config", glob("config/*")),
     ],
-    # The lower bounds are Ubuntu 22.04's packages. ROS is never listed: a wheel of it would shadow the user's.
+    # The floors are Ubuntu 22.04's packages. ROS is never listed: a wheel of it would shadow the user's.
     install_requires=[
         "matplotlib>=3.5",
         "numpy>=1.21",
