@@ -1,0 +1,139 @@
+"""`gogma info`: what a cloud, a map or a bag holds."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import logging
+from dataclasses import asdict
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gogma_ros.errors import InputError
+from gogma_ros.io.bags import CLOUD_TYPE, Bag, is_bag
+from gogma_ros.io.clouds import read_stored
+from gogma_ros.io.map_checks import warn_about_map
+from gogma_ros.io.paths import existing_path
+from gogma_ros.io.point_cloud2 import decode_points
+from gogma_ros.io.stored import METRE
+
+logger = logging.getLogger(__name__)
+
+_EXAMPLES = """\
+examples:
+  gogma info site.laz          points, extent, fields and units
+  gogma info site.gmm          a map's resolution and size
+  gogma info drive/ --json     a bag's topics, for a script
+"""
+
+
+def add_parser(commands: Any) -> None:
+    parser = commands.add_parser(
+        "info",
+        help="show what a cloud, map or bag holds",
+        description="Show what a cloud, map or bag holds. A cloud's extent is in the file's own coordinates.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("file", metavar="FILE", help="a cloud, a folder of tiles, a .gmm map or a bag")
+    parser.add_argument("--json", action="store_true", help="print one line of JSON")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    description = _describe(existing_path(args.file))
+    print(json.dumps(description) if args.json else _as_text(description))
+    return 0
+
+
+def _describe(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() == ".gmm":
+        from gogma_ros.localization.site_map import describe_map
+
+        return {"kind": "map", **describe_map(path)}
+    return _describe_bag(path) if is_bag(path) else _describe_cloud(path)
+
+
+def _describe_cloud(path: Path) -> dict[str, Any]:
+    tiles = list(read_stored(path).values())
+    points = tiles[0].points if len(tiles) == 1 else np.concatenate([tile.points for tile in tiles])
+    if all(unit == METRE for tile in tiles for unit in tile.units):
+        warn_about_map(points)
+    return {
+        "kind": "cloud",
+        "format": ", ".join(dict.fromkeys(tile.format for tile in tiles)),
+        "files": len(tiles),
+        "points": len(points),
+        "min": [float(axis.min()) for axis in points.T] if len(points) else None,
+        "max": [float(axis.max()) for axis in points.T] if len(points) else None,
+        "units": list(dict.fromkeys(unit.name for tile in tiles for unit in tile.units)),
+        "fields": list(dict.fromkeys(name for tile in tiles for name in tile.fields)),
+    }
+
+
+def _describe_bag(path: Path) -> dict[str, Any]:
+    with Bag(path) as bag:
+        topics = [asdict(topic) for topic in bag.topics.values()]
+        clouds = [topic for topic in topics if topic["type"] == CLOUD_TYPE and topic["count"]]
+        for topic in clouds:
+            topic.update(_describe_first_scan(bag, topic["name"]))
+        if not clouds:
+            try:
+                bag.cloud_topic()
+            except InputError as why_not:
+                logger.warning("%s", why_not)
+        return {
+            "kind": "bag",
+            "format": bag.format,
+            "start": bag.start_ns / 1e9,
+            "seconds": (bag.end_ns - bag.start_ns) / 1e9,
+            "messages": sum(topic["count"] for topic in topics),
+            "topics": topics,
+        }
+
+
+def _describe_first_scan(bag: Bag, topic: str) -> dict[str, Any]:
+    try:
+        for record in islice(bag.records([topic]), 1):
+            message = record.message()
+            return {
+                "frame": message.header.frame_id,
+                "points": len(decode_points(message)),
+                "fields": [field.name for field in message.fields],
+            }
+    except InputError as error:
+        logger.warning("the first scan on %s is unusable: %s", topic, error)
+    return {}
+
+
+def _as_text(description: dict[str, Any]) -> str:
+    width = max(map(len, description))
+    lines = [
+        f"{key:<{width}}  {_value_text(value)}"
+        for key, value in description.items()
+        if key != "topics" and value not in (None, [])
+    ]
+    return "\n".join(lines + _topic_lines(description.get("topics", [])))
+
+
+def _topic_lines(topics: list[dict[str, Any]]) -> list[str]:
+    width = max((len(topic["name"]) for topic in topics), default=0)
+    lines = ["topics"] if topics else []
+    for topic in topics:
+        latched = " (latched)" if topic["latched"] else ""
+        lines.append(f"  {topic['name']:<{width}}  {topic['count']:>9,}  {topic['type']}{latched}")
+        if "frame" in topic:
+            scan = f"{topic['points']:,} points in frame {topic['frame']!r}; {' '.join(topic['fields'])}"
+            lines.append(f"  {'':<{width}}  {'':>9}  first scan: {scan}")
+    return lines
+
+
+def _value_text(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_value_text, value))
+    if isinstance(value, float):
+        return np.format_float_positional(value, precision=4, trim="-")
+    return f"{value:,}" if type(value) is int else str(value)

@@ -1,0 +1,172 @@
+"""A recording's topics, and its messages in time order."""
+
+from __future__ import annotations
+
+import heapq
+import logging
+import os
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from gogma_ros.errors import InputError
+from gogma_ros.io.bags import messages
+from gogma_ros.io.bags.files import index_bag
+from gogma_ros.io.bags.storage import Block, Channel, DamageError, Storage
+from gogma_ros.io.paths import existing_path, naming_errors
+
+logger = logging.getLogger(__name__)
+
+CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class Topic:
+    name: str
+    type: str
+    count: int
+    latched: bool
+
+
+@dataclass(frozen=True)
+class Record:
+    """One message, with the time at which it was recorded. It is decoded only on request."""
+
+    topic: str
+    type: str
+    time_ns: int
+    _channel: Channel = field(repr=False)
+    _data: bytes = field(repr=False)
+
+    def message(self) -> Any:
+        """The message, with its ROS 2 fields as attributes."""
+        return self._decode(messages.deserialize)
+
+    def cdr(self) -> bytes:
+        """The message as ROS 2 serializes it, from a ROS 1 bag too."""
+        return self._decode(messages.to_cdr)
+
+    def _decode(self, decoder: Callable[[Channel, bytes], _T]) -> _T:
+        try:
+            return decoder(self._channel, self._data)
+        except InputError as error:
+            where = f"{self.topic} at {self.time_ns / 1e9:.3f} s"
+            raise InputError(f"cannot decode the message on {where}: {error}") from error
+
+
+class Bag:
+    """A ROS 2 bag (a folder, or a bare MCAP or sqlite3 file) or a ROS 1 bag. Use it in a `with` statement."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = existing_path(path)
+        messages.require_rosbags()
+        self._scratch = tempfile.TemporaryDirectory(prefix="gogma-bag-")
+        try:
+            self._storages = index_bag(self.path, Path(self._scratch.name))
+        except BaseException:
+            self.close()
+            raise
+        self._warned: set[Path] = set()
+        for storage in self._storages:
+            storage.channels = {key: _with_ros2_names(channel) for key, channel in storage.channels.items()}
+            if not storage.is_whole or storage.counts.keys() - storage.channels.keys():
+                logger.warning(
+                    "%s: the recording is cut short or damaged; reading as far as it goes", storage.path
+                )
+
+        blocks = [block for storage in self._storages for block in storage.blocks]
+        self.format = " and ".join(sorted({storage.format for storage in self._storages}))
+        self.start_ns = min((block.start_ns for block in blocks), default=0)
+        self.end_ns = max((block.end_ns for block in blocks), default=0)
+        self.topics = _topics(self._storages)
+
+    def __enter__(self) -> Bag:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._scratch.cleanup()
+
+    def cloud_topic(self, wanted: str | None = None) -> str:
+        """The PointCloud2 topic named `wanted`, or the only one with messages."""
+        clouds = [name for name, topic in self.topics.items() if topic.type == CLOUD_TYPE and topic.count]
+        if wanted and _absolute(wanted) in clouds:
+            return _absolute(wanted)
+        if not wanted and len(clouds) == 1:
+            return clouds[0]
+        if not wanted and clouds:
+            raise InputError(f"{self.path}: choose one of its PointCloud2 topics: {', '.join(clouds)}")
+        contents = ", ".join(f"{each.name} ({each.count} x {each.type})" for each in self.topics.values())
+        raise InputError(
+            f"{self.path}: no PointCloud2 messages{f' on {wanted}' if wanted else ''}; "
+            f"the bag has {contents or 'no topics'}{'' if clouds else _conversion_hint(self.topics.values())}"
+        )
+
+    def records(self, topics: Iterable[str] | None = None) -> Iterator[Record]:
+        """The messages of `topics`, or of all, in the order of their recording times."""
+        names = self.topics.keys() if topics is None else {_absolute(name) for name in topics}
+        waiting = []
+        for storage in self._storages:
+            wanted = {key for key, channel in storage.channels.items() if channel.topic in names}
+            blocks = (block for block in storage.blocks if not wanted.isdisjoint(block.channel_ids))
+            waiting += [(block.start_ns, self._load(storage, block, wanted)) for block in blocks]
+
+        # Blocks may overlap in time. Each waits unloaded in the heap until its start comes up.
+        heap: list[tuple[int, int, Record | None, Iterator[Record]]]
+        heap = [(start_ns, order, None, source) for order, (start_ns, source) in enumerate(waiting)]
+        heapq.heapify(heap)
+        while heap:
+            _, order, record, source = heapq.heappop(heap)
+            if record is not None:
+                yield record
+            if (following := next(source, None)) is not None:
+                heapq.heappush(heap, (following.time_ns, order, following, source))
+
+    def _load(self, storage: Storage, block: Block, wanted: set[int]) -> Iterator[Record]:
+        try:
+            with naming_errors(storage.path):
+                for time_ns, channel_id, data in block.load(wanted):
+                    channel = storage.channels[channel_id]
+                    yield Record(channel.topic, channel.type, time_ns, channel, data)
+        except DamageError as error:
+            if storage.path not in self._warned:
+                self._warned.add(storage.path)
+                logger.warning("%s; skipping what is damaged", error)
+
+
+def _absolute(topic: str) -> str:
+    return "/" + topic.lstrip("/")
+
+
+def _printable(name: str) -> str:
+    return "".join(character if character.isprintable() else "?" for character in name[:256])
+
+
+def _with_ros2_names(channel: Channel) -> Channel:
+    topic, type_name = _printable(channel.topic), _printable(channel.type)
+    return replace(channel, topic=_absolute(topic), type=messages.ros2_type_name(type_name))
+
+
+def _topics(storages: list[Storage]) -> dict[str, Topic]:
+    """One entry for each name, however many files and publishers it is spread over."""
+    topics: dict[str, Topic] = {}
+    for storage in storages:
+        for key, channel in storage.channels.items():
+            name = channel.topic
+            # Converters lose the QoS, but static transforms are of no use unless latched.
+            known = topics.get(name, Topic(name, channel.type, 0, name.endswith("/tf_static")))
+            count, latched = known.count + storage.counts[key], known.latched or channel.latched
+            topics[name] = Topic(name, known.type if known.count else channel.type, count, latched)
+    return dict(sorted(topics.items()))
+
+
+def _conversion_hint(topics: Iterable[Topic]) -> str:
+    raw_types = ("Packet", "VelodyneScan", "PandarScan", "CustomMsg")
+    if any(raw in topic.type for topic in topics for raw in raw_types):
+        return "; play it through the LiDAR's driver, and record the PointCloud2 that it publishes"
+    return ""

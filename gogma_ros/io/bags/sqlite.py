@@ -1,0 +1,129 @@
+"""rosbag2's sqlite3 files, of any schema version."""
+
+from __future__ import annotations
+
+import shutil
+import sqlite3
+from collections.abc import Collection, Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from gogma_ros.io.bags.storage import Block, Channel, DamageError, Message, Storage, offers_transient_local
+from gogma_ros.io.paths import first_bytes
+from gogma_ros.io.stored import quoted
+
+MAGIC = b"SQLite format 3\0"
+_BLOCK_ROWS = 4096
+
+_Row = tuple[int, int, int]  # time, row id, topic id
+
+
+def index_sqlite(path: Path, scratch: Path) -> Storage:
+    """Index the messages that can be reached. `scratch` is a free path, for a file that must be trimmed."""
+    storage = Storage(path, "sqlite3")
+    page_size, declared_size = _declared_layout(path)
+    size = path.stat().st_size
+    storage.is_whole = size >= declared_size or _has_log(path)
+    if size % page_size:
+        # SQLite would fill the rest of a partial page with zeros, and hand those back as data.
+        shutil.copyfile(path, scratch)
+        with (path := scratch).open("r+b") as file:
+            file.truncate(size - size % page_size)
+
+    with _connect(path) as database:
+        storage.channels = _channels(database)
+        rows: list[_Row] = []
+        try:
+            for row in database.execute("SELECT timestamp, id, topic_id FROM messages ORDER BY id"):
+                if all(isinstance(value, int) for value in row):
+                    rows.append(row)
+                else:
+                    storage.is_whole = False
+        except sqlite3.DatabaseError:
+            storage.is_whole = False
+        while rows and not storage.is_whole and _data(database, rows[-1][1]) is None:
+            rows.pop()
+
+    rows.sort()
+    storage.counts.update(topic_id for _, _, topic_id in rows)
+    for start in range(0, len(rows), _BLOCK_ROWS):
+        block = rows[start : start + _BLOCK_ROWS]
+        topic_ids = {topic_id for _, _, topic_id in block}
+        storage.blocks.append(Block(block[0][0], block[-1][0], topic_ids, partial(_messages, path, block)))
+    return storage
+
+
+def _declared_layout(path: Path) -> tuple[int, int]:
+    """The page size and the file size that the database's header gives."""
+    header = first_bytes(path, 32)
+    page_size = int.from_bytes(header[16:18], "big")
+    page_size = 65536 if page_size <= 1 else page_size
+    return page_size, page_size * int.from_bytes(header[28:32], "big")
+
+
+def _has_log(path: Path) -> bool:
+    """Whether a recorder that was killed left its last messages in a write-ahead log."""
+    log = path.with_name(path.name + "-wal")
+    return log.is_file() and log.stat().st_size > 0
+
+
+@contextmanager
+def _connect(path: Path) -> Iterator[sqlite3.Connection]:
+    # `immutable` reads from a read-only disk and leaves no files behind, but does not see the log.
+    uri = f"{path.resolve().as_uri()}?{'mode=ro' if _has_log(path) else 'immutable=1'}"
+    try:
+        with closing(sqlite3.connect(uri, uri=True, check_same_thread=False)) as database:
+            database.text_factory = lambda text: text.decode(errors="replace")
+            database.execute("PRAGMA writable_schema = ON")  # lets a file shorter than its header be read
+            yield database
+    except (sqlite3.Error, UnicodeDecodeError) as error:
+        raise DamageError(f"damaged, or not a rosbag2 database: {quoted(str(error))}") from error
+
+
+def _table(database: sqlite3.Connection, name: str) -> list[dict[str, Any]]:
+    cursor = database.execute(f"SELECT * FROM {name}")
+    columns = [column[0] for column in cursor.description]
+    return [dict(zip(columns, row, strict=True)) for row in cursor]
+
+
+def _channels(database: sqlite3.Connection) -> dict[int, Channel]:
+    try:
+        definitions = {
+            row.get("topic_type"): row.get("encoded_message_definition")
+            for row in _table(database, "message_definitions")
+        }
+    except sqlite3.DatabaseError:  # Humble and earlier store none
+        definitions = {}
+    return {
+        row.get("id", 0): Channel(
+            topic=str(row.get("name")),
+            type=str(row.get("type")),
+            encoding=str(row.get("serialization_format")),
+            definition=str(definitions.get(row.get("type")) or ""),
+            latched=offers_transient_local(str(row.get("offered_qos_profiles"))),
+        )
+        for row in _table(database, "topics")
+    }
+
+
+def _data(database: sqlite3.Connection, row_id: int) -> bytes | None:
+    try:
+        row = database.execute("SELECT data FROM messages WHERE id = ?", (row_id,)).fetchone()
+    except sqlite3.DatabaseError:
+        return None
+    return row[0] if row and isinstance(row[0], bytes) else None
+
+
+def _messages(path: Path, rows: list[_Row], wanted: Collection[int]) -> Iterator[Message]:
+    lost = 0
+    with _connect(path) as database:
+        for time_ns, row_id, topic_id in rows:
+            if topic_id in wanted:
+                if (data := _data(database, row_id)) is None:
+                    lost += 1
+                else:
+                    yield Message(time_ns, topic_id, data)
+    if lost:
+        raise DamageError(f"{lost} messages are unreadable")

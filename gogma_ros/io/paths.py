@@ -1,0 +1,40 @@
+"""Paths as people type them, and errors that name them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from gogma_ros.errors import InputError
+
+
+def existing_path(path: str | os.PathLike[str]) -> Path:
+    """The file or folder meant, with `~` expanded, since launch files and YAML do not expand it."""
+    if not os.fspath(path):
+        raise InputError("the path is empty")
+    found = Path(os.path.expanduser(path))
+    with naming_errors(found):
+        found.stat()
+        if not (found.is_file() or found.is_dir()):
+            raise InputError("not a regular file or a folder")
+    return found
+
+
+def first_bytes(path: Path, size: int = 256) -> bytes:
+    with path.open("rb") as file:
+        return file.read(size)
+
+
+@contextmanager
+def naming_errors(path: Path) -> Iterator[None]:
+    """Turn whatever stops `path` being read into an InputError that starts with it."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from error.__cause__
+    except OSError as error:
+        raise InputError(f"{path}: {(error.strerror or str(error)).lower()}") from error
+    except MemoryError:
+        raise InputError(f"{path}: too large for the memory that is free") from None

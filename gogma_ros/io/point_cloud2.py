@@ -1,0 +1,89 @@
+"""The points in a sensor_msgs/PointCloud2, whether it comes from rclpy or from a bag."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from gogma_ros import limits
+from gogma_ros.errors import InputError
+from gogma_ros.geometry import Array
+from gogma_ros.io.stored import as_points, find_xyz, finite_points
+
+# By PointField.datatype.
+_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 8: "f8", 9: "i8", 10: "u8"}
+
+
+def decode_points(message: Any) -> Array:
+    """The message's returns as (n, 3) float64, which may be none.
+
+    Missing returns are dropped whether they are sent as NaN, infinity or (0, 0, 0), whatever `is_dense` says.
+    """
+    shape = int(message.height), int(message.width)
+    count = shape[0] * shape[1]
+    if count == 0:
+        return np.empty((0, 3))
+    if count > limits.MAX_SCAN_POINTS:
+        raise InputError(
+            f"the PointCloud2 has {count:,} points, over the limit of {limits.MAX_SCAN_POINTS:,}"
+        )
+
+    data = _as_buffer(message.data)
+    coordinates = _coordinate_fields(message)
+    strides = _row_step(message, data.nbytes), int(message.point_step)
+    axes = [np.ndarray(shape, dtype, data, offset, strides) for dtype, offset in coordinates]
+    points = finite_points(as_points(axes))
+    returned: Array = points[(points[:, 0] != 0) | (points[:, 1] != 0) | (points[:, 2] != 0)]
+    return returned
+
+
+def _as_buffer(data: Any) -> memoryview:
+    try:
+        return memoryview(data)
+    except TypeError:  # a list, which rclpy keeps as it is when its checks are off
+        return memoryview(bytes(data))
+
+
+def _coordinate_fields(message: Any) -> list[tuple[np.dtype[Any], int]]:
+    fields = list(message.fields)
+    try:
+        xyz = [fields[index] for index in find_xyz([field.name for field in fields])]
+    except InputError as error:
+        raise InputError(f"the PointCloud2 is unusable: {error}") from None
+
+    coordinates = []
+    for field in xyz:
+        if field.datatype not in _TYPES:
+            raise InputError(f"the PointCloud2's field {field.name} has unknown datatype {field.datatype}")
+        dtype = np.dtype((">" if message.is_bigendian else "<") + _TYPES[field.datatype])
+        if field.offset + dtype.itemsize > message.point_step:
+            raise InputError(
+                f"the PointCloud2's field {field.name} at offset {field.offset} "
+                f"does not fit in its point_step of {message.point_step}"
+            )
+        coordinates.append((dtype, int(field.offset)))
+
+    used = [byte for dtype, start in coordinates for byte in range(start, start + dtype.itemsize)]
+    if len(set(used)) < len(used):
+        raise InputError("the PointCloud2's x, y and z fields overlap")
+    return coordinates
+
+
+def _row_step(message: Any, size: int) -> int:
+    """Bytes from one row to the next. Drivers leave `row_step` 0 or stale, so the data's size decides."""
+    height, width, declared = int(message.height), int(message.width), int(message.row_step)
+    packed = width * int(message.point_step)
+    if size < height * packed:
+        raise InputError(
+            f"the PointCloud2's data is shorter than its header says: {size:,} bytes "
+            f"for {width} x {height} points of {message.point_step} bytes"
+        )
+    if height == 1 or size == height * packed or declared == packed:
+        return packed
+    if declared > packed and size >= (height - 1) * declared + packed:
+        return declared
+    raise InputError(
+        f"the PointCloud2's row_step of {declared} does not fit its {size:,} bytes "
+        f"in {height} rows of {width} points of {message.point_step} bytes"
+    )
