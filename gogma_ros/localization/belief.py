@@ -1,0 +1,93 @@
+"""Where the robot thinks it is, and when it searches: the state machine behind the node and `replay`."""
+
+from __future__ import annotations
+
+import logging
+from concurrent.futures import Executor
+
+from gogma_ros.localization.attempt import Attempt, Request
+from gogma_ros.localization.candidates import Outcome
+from gogma_ros.localization.scan import Scan
+from gogma_ros.localization.tracking import Track, Tracker
+from gogma_ros.localization.transforms import SECOND
+
+_log = logging.getLogger(__name__)
+# After each failure in a row, the time from one searched scan to the next: a lost robot has other work too.
+_RETRY_DELAYS = (0, 0, SECOND, 2 * SECOND, 4 * SECOND, 8 * SECOND)
+
+
+class Belief:
+    def __init__(self, tracker: Tracker, worker: Executor | None) -> None:
+        self.tracker = tracker
+        self.tracks: list[Track] = []
+        self.request: Request | None = None  # asked for, and waiting for a scan
+        self.attempt: Attempt | None = None
+        self.outcome: Outcome | None = None  # of the last search that ended
+        self._worker = worker
+        self._was_lost = False
+        self._failures = 0
+        self._retry_at = 0
+
+    @property
+    def fix(self) -> Track | None:
+        return self.tracks[0] if self.tracks and self.tracks[0].rival_since is None else None
+
+    @property
+    def state(self) -> str:
+        if self.tracks:
+            return "tracking" if self.fix else "ambiguous"
+        if self._was_lost:
+            return "lost"
+        return "searching" if self.attempt or self.outcome else "waiting"
+
+    def ask(self, request: Request) -> None:
+        self.drop_searches("dropped: overtaken by a newer request")
+        self.request = request
+
+    def drop_searches(self, reason: str) -> None:
+        if self.request is not None:
+            self.request.answer(False, reason)
+        if self.attempt is not None:
+            self.attempt.drop(reason)
+        self.request = self.attempt = None
+
+    def see(self, scan: Scan) -> None:
+        before, self.tracks = self.tracks, self.tracker.advance(self.tracks, scan)
+        if before and not self.tracks:
+            self._lose(last_fit=max(each.scan.stamp for each in before))
+        if self.attempt is not None:
+            self.attempt.add(scan)
+        elif self.request is not None or self._needs_search(scan):
+            request, self.request = self.request or Request(), None
+            prior = self.tracks[0] if len(self.tracks) == 1 and self.tracks[0].scan is scan else None
+            self.attempt = Attempt(self.tracker, scan, request, prior, self._worker)
+
+    def poll(self) -> None:
+        """Take up the search's outcome, if it is ready."""
+        attempt = self.attempt
+        if attempt is None or (outcome := attempt.poll()) is None:
+            return
+        self.attempt, self.outcome = None, outcome
+        if outcome.tracks:
+            self.tracks, self._failures, self._was_lost = outcome.tracks, 0, False
+        else:
+            self._failures += 1
+            if len(self.tracks) == 1 and self.fix is None:
+                self.tracks = []
+        self._retry_at = attempt.scan.stamp + _RETRY_DELAYS[min(self._failures, len(_RETRY_DELAYS) - 1)]
+        success = bool(outcome.tracks) and self.fix is not None
+        _log.log(logging.INFO if success else logging.WARNING, "%s", outcome.message)
+        attempt.request.answer(success, outcome.message)
+
+    def _needs_search(self, scan: Scan) -> bool:
+        if not self.tracks:
+            return scan.stamp >= self._retry_at
+        last_rival_left = len(self.tracks) == 1 and self.fix is None
+        return last_rival_left and self.tracks[0].scan is scan
+
+    def _lose(self, last_fit: int) -> None:
+        _log.warning("lost: several scans in a row do not fit the map; searching")
+        self._was_lost, self._failures, self._retry_at = True, 0, 0
+        if self.attempt is not None and self.attempt.scan.stamp <= last_fit:
+            self.attempt.drop("dropped: the robot was lost during the search; searching again")
+            self.attempt = None

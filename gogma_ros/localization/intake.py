@@ -1,0 +1,153 @@
+"""From sensor readings as they arrive to scans that can be used: filtered, placed by TF, and gathered."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gogma_ros.geometry import Array, apply, invert
+from gogma_ros.localization.gravity import Gravity
+from gogma_ros.localization.notices import Notices
+from gogma_ros.localization.scan import Scan
+from gogma_ros.localization.settings import Settings
+from gogma_ros.localization.transforms import SECOND, MissingTransform, TransformBuffer
+
+# Seconds that a scan waits for TF to catch up with it.
+TF_PATIENCE = 1.0
+_MIN_POINTS = 50
+_MAX_WAITING = 40
+_MAX_GATHERED = 200
+
+
+class _Sweep(NamedTuple):
+    points: Array
+    frame: str
+    stamp: int
+    tf_stamp: int | None  # None for a scan that came with no stamp, which takes the newest transforms
+    arrived: float
+
+
+class ScanIntake:
+    def __init__(self, notices: Notices, clock: Callable[[], float]) -> None:
+        self.transforms = TransformBuffer()
+        self.gravity = Gravity()
+        self._notices, self._clock = notices, clock
+        self._waiting: deque[_Sweep] = deque(maxlen=_MAX_WAITING)
+        self._window: deque[Scan] = deque(maxlen=_MAX_GATHERED)
+        self._window_is_full = False
+        self._first_arrival: float | None = None
+
+    def add(self, points: Array, frame: str, stamp: int, *, stamped: bool) -> None:
+        if self._first_arrival is None:
+            self._first_arrival = self._clock()
+        self._waiting.append(_Sweep(points, frame, stamp, stamp if stamped else None, self._clock()))
+
+    def take(self, settings: Settings) -> list[Scan]:
+        """The scans that have become ready, oldest first."""
+        ready = []
+        while self._waiting:
+            sweep = self._waiting[0]
+            overdue = self._clock() - sweep.arrived > TF_PATIENCE
+            try:
+                scan = self._place(sweep, settings, overdue)
+            except MissingTransform as error:
+                if overdue:
+                    self._notices.note("mount", self._explain(error, sweep.frame, settings))
+                # The newest scan waits for as long as it takes: there may never be another.
+                if not overdue or len(self._waiting) == 1:
+                    break
+            else:
+                self._notices.clear("mount")
+                if self._has_enough_points(scan, sweep, settings):
+                    ready += self._gather(scan, settings)
+            self._waiting.popleft()
+        return ready
+
+    def clear(self) -> None:
+        self._waiting.clear()
+        self._window.clear()
+        self._window_is_full = False
+        self.gravity.clear()
+
+    def _place(self, sweep: _Sweep, settings: Settings, overdue: bool) -> Scan:
+        base = settings.base_frame_id
+        T_base_sensor = self.transforms.lookup(base, sweep.frame, sweep.tf_stamp)
+        T_odom_base = self._odometry(sweep, settings, overdue)
+        points = sweep.points
+        if sweep.frame == settings.odom_frame_id:
+            # LiDAR odometry publishes such clouds. The base is the nearest known point to the rays' origin.
+            points, T_base_sensor = apply(T_base_sensor, points), np.eye(4)
+        points = points[np.einsum("ij,ij->i", points, points) >= settings.min_range**2]
+        up = T_base_sensor[:3, :3].T @ self._up_in_base(sweep, base, T_odom_base)
+        return Scan(sweep.stamp, points, points, up, T_base_sensor, T_odom_base)
+
+    def _odometry(self, sweep: _Sweep, settings: Settings, overdue: bool) -> Array | None:
+        """The base in the odom frame, or None without odometry. Raises while that may be on its way."""
+        odom, base = settings.odom_frame_id, settings.base_frame_id
+        if odom == base:
+            return None
+        try:
+            return self.transforms.lookup(odom, base, sweep.tf_stamp)
+        except MissingTransform as error:
+            newest = self.transforms.newest(odom, base)
+            close_behind = newest is not None and 0 < sweep.stamp - newest <= TF_PATIENCE * SECOND
+            # DDS may discover the scans' publisher before the odometry's.
+            just_started = self._clock() - (self._first_arrival or 0.0) <= TF_PATIENCE
+            if not overdue and (close_behind or just_started):
+                raise
+            if self.transforms.connects(odom, base):
+                self._notices.note("odometry", f"going without odometry, and so without /tf: {error}")
+            return None
+
+    def _up_in_base(self, sweep: _Sweep, base: str, T_odom_base: Array | None) -> Array:
+        if self.gravity.frame is not None:
+            try:
+                T_base_imu = self.transforms.lookup(base, self.gravity.frame, None)
+            except MissingTransform as error:
+                self._notices.note("imu", f"ignoring the IMU: {error}")
+            else:
+                if (up_in_imu := self.gravity.up(sweep.stamp)) is not None:
+                    return T_base_imu[:3, :3] @ up_in_imu
+                self._notices.note("imu", "ignoring the IMU: it has no reading near the scan's stamp")
+        return np.array([0.0, 0.0, 1.0]) if T_odom_base is None else T_odom_base[2, :3]
+
+    def _has_enough_points(self, scan: Scan, sweep: _Sweep, settings: Settings) -> bool:
+        if len(scan.points) < _MIN_POINTS:
+            self._notices.note(
+                "empty",
+                f"skipping a scan with too few points: {len(sweep.points)} valid, of which "
+                f"{len(scan.points)} lie beyond min_range ({settings.min_range:g} m)",
+            )
+        return len(scan.points) >= _MIN_POINTS
+
+    def _gather(self, scan: Scan, settings: Settings) -> list[Scan]:
+        """The scan joined with those of the last `gather_time`; nothing until that much time has passed."""
+        if settings.gather_time == 0:
+            return [scan]
+        if scan.T_odom_base is None:
+            self._notices.note("gather", "gather_time needs odometry: using one scan at a time")
+            return [scan]
+        self._window.append(scan)
+        while scan.stamp - self._window[0].stamp >= max(settings.gather_time * SECOND, 1):
+            self._window.popleft()
+            self._window_is_full = True
+        if not self._window_is_full and len(self._window) < _MAX_GATHERED:
+            return []
+        T_sensor_base = invert(scan.T_base_sensor)
+        sweeps = [
+            apply(T_sensor_base @ motion @ other.T_base_sensor, other.sweep)
+            for other in self._window
+            if (motion := other.motion_since(scan)) is not None
+        ]
+        return [replace(scan, points=np.concatenate(sweeps))]
+
+    def _explain(self, error: MissingTransform, frame: str, settings: Settings) -> str:
+        if self.transforms.connects(settings.base_frame_id, frame):
+            return f"waiting for TF: {error}"
+        root = self.transforms.ancestry(frame)[-1]
+        base = frame if root == settings.odom_frame_id else root
+        return f"waiting for TF: {error}; publish the sensor's mount, or set base_frame_id to {base}"

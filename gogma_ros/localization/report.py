@@ -1,0 +1,73 @@
+"""What the robot tells the world: poses, and how it is doing."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gogma_ros.geometry import Array, apply, skew
+from gogma_ros.localization.belief import Belief
+from gogma_ros.localization.tracking import Track
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    stamp: int
+    T_map_base: Array
+    covariance: Array  # of the base: x, y, z, then rotation about the map's axes (REP-103)
+    track: Track
+
+    @classmethod
+    def of(cls, track: Track) -> Estimate:
+        # Turning about the sensor swings the base round it.
+        jacobian = np.eye(6)
+        jacobian[:3, 3:] = -skew(track.T_map_base[:3, 3] - track.fit.pose[:3, 3])
+        return cls(track.scan.stamp, track.T_map_base, jacobian @ track.fit.covariance @ jacobian.T, track)
+
+    def aligned_points(self) -> Array:
+        return apply(self.track.fit.pose, self.track.scan.points)
+
+
+@dataclass(frozen=True)
+class Status:
+    state: str
+    remarks: list[str] = field(default_factory=list)  # none when all is well
+    values: dict[str, str] = field(default_factory=dict)
+
+
+def describe(belief: Belief, notices: list[str], tracking_seconds: float | None) -> Status:
+    values = {
+        "searching": str(belief.attempt is not None).lower(),
+        "backend": belief.tracker.settings.backend,
+    }
+    if belief.outcome is not None:
+        values["last_search"] = belief.outcome.message
+    if belief.outcome is not None and (result := belief.outcome.result) is not None:
+        values |= {
+            "backend": result.backend,
+            "score": f"{result.score:.3f}",
+            "gap": f"{result.gap:.3f}",
+            "certified": str(result.certified).lower(),
+            "unique": str(result.unique).lower(),
+            "search_seconds": f"{result.seconds:.3f}",
+        }
+    if belief.tracks:
+        values["score"] = f"{belief.tracks[0].fit.score:.3f}"
+    if tracking_seconds is not None:
+        values["tracking_seconds"] = f"{tracking_seconds:.3f}"
+    return Status(belief.state, [*_remarks(belief, notices), *notices], values)
+
+
+def _remarks(belief: Belief, notices: list[str]) -> list[str]:
+    if belief.fix is not None:
+        if belief.fix.misses:
+            return [f"scans in a row that do not fit: {len(belief.fix.misses)}"]
+        return [] if belief.fix.fit.constrained else ["the scan leaves a direction free: relying on odometry"]
+    if belief.tracks:
+        return [f"candidates left: {len(belief.tracks)}; drive on, or give an initialpose"]
+    if belief.outcome is not None and not belief.outcome.tracks:
+        return [f"the last search gave {belief.outcome.message}"]
+    if belief.state == "waiting":
+        return [] if notices else ["waiting for a scan and its transforms"]
+    return ["searching the map"]

@@ -1,0 +1,26 @@
+"""A scan with everything that TF and the IMU know about the moment it was taken."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from gogma_ros.geometry import Array, invert
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    stamp: int
+    points: Array  # in the sensor's frame, joined with earlier sweeps when scans are gathered
+    sweep: Array  # this message's points alone; the same array as `points` when nothing was gathered
+    up: Array  # in the sensor's frame
+    T_base_sensor: Array
+    T_odom_base: Array | None
+
+    def base_pose(self, T_map_sensor: Array) -> Array:
+        return T_map_sensor @ invert(self.T_base_sensor)
+
+    def motion_since(self, earlier: Scan) -> Array | None:
+        """The base now, in the base's frame at `earlier`, if odometry covers both."""
+        if self.T_odom_base is None or earlier.T_odom_base is None:
+            return None
+        return invert(earlier.T_odom_base) @ self.T_odom_base

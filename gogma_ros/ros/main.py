@@ -1,0 +1,92 @@
+"""`gogma_node`: runs the node until Ctrl-C."""
+
+from __future__ import annotations
+
+import logging
+import os
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+from gogma_ros.errors import InputError
+
+_log = logging.getLogger(__name__)
+_LAST_CALLBACKS = 20
+
+
+def main(args: Sequence[str] | None = None) -> int:
+    # A flag, where KeyboardInterrupt or rclpy's own handler would cut a publish or a transition in two.
+    stopping = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stopping.set())
+    try:
+        _run(None if args is None else list(args), stopping)
+    except InputError as error:
+        print(f"gogma_node: {error}", file=sys.stderr)
+        return 2
+    if any(thread.name == "map" for thread in threading.enumerate()):
+        # A map being built cannot be interrupted, nor safely left running while Python shuts down.
+        sys.stderr.flush()
+        os._exit(0)
+    return 0
+
+
+def _run(args: list[str] | None, stopping: threading.Event) -> None:
+    try:
+        import rclpy
+    except ImportError:
+        raise InputError("ROS 2 is not available: source it, or run scripts/setup") from None
+    from rclpy.executors import SingleThreadedExecutor
+    from rclpy.signals import SignalHandlerOptions
+
+    from gogma_ros.ros.node import GogmaNode
+
+    try:
+        rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise InputError(" ".join(str(error).split())) from None
+    try:
+        node = GogmaNode(stopping)
+        _send_logs_to(node.get_logger())
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        while not stopping.is_set():
+            try:
+                executor.spin_once()  # The node's timers end each wait.
+            except RuntimeError as error:
+                # rclpy raises for a message it cannot take, or a reply to a client that has gone.
+                _log.error("%s", error)
+                stopping.wait(0.1)
+        node.stop()
+        for _ in range(_LAST_CALLBACKS):  # Callers that were waiting for a search get their reply.
+            executor.spin_once(timeout_sec=0)
+        node.destroy_node()
+    finally:
+        rclpy.shutdown()
+
+
+def _send_logs_to(logger: Any) -> None:
+    """The package logs through Python, and a node's log belongs on /rosout."""
+
+    class Handler(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            # rclpy ties a severity to the line of code that logs.
+            if record.levelno >= logging.ERROR:
+                logger.error(self.format(record))
+            elif record.levelno >= logging.WARNING:
+                logger.warning(self.format(record))
+            elif record.levelno >= logging.INFO:
+                logger.info(self.format(record))
+            else:
+                logger.debug(self.format(record))
+
+    package = logging.getLogger("gogma_ros")
+    package.addHandler(Handler())
+    package.setLevel(logger.get_effective_level())
+    package.propagate = False
+
+
+if __name__ == "__main__":
+    sys.exit(main())

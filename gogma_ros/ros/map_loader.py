@@ -1,0 +1,62 @@
+"""Loads maps on a thread, since building one from a cloud can take longer than anything else should wait."""
+
+from __future__ import annotations
+
+import logging
+import threading
+from concurrent.futures import Future
+
+from gogma_ros.errors import InputError
+from gogma_ros.localization.site_map import Map
+
+_log = logging.getLogger(__name__)
+
+
+class MapLoader:
+    def __init__(self) -> None:
+        self.site_map: Map | None = None
+        self.path = ""  # of `site_map`
+        self.failure = ""  # why the map last asked for is not the one in use
+        self._loading: tuple[str, Future[Map]] | None = None
+
+    @property
+    def is_loading(self) -> bool:
+        return self._loading is not None
+
+    @property
+    def remarks(self) -> list[str]:
+        if self._loading is not None:
+            return [f"loading {self._loading[0]}"]
+        return [self.failure] if self.failure else []
+
+    def load(self, path: str) -> None:
+        """Start on `path`, in place of any load under way. The present map stays until it succeeds."""
+        self._loading, self.failure = (path, Future()), ""
+        threading.Thread(target=_load, args=self._loading, name="map", daemon=True).start()
+
+    def unload(self) -> None:
+        self.site_map, self.path, self.failure, self._loading = None, "", "", None
+
+    def poll(self) -> bool:
+        """Whether a new map has just come into use."""
+        if self._loading is None or not self._loading[1].done():
+            return False
+        (path, future), self._loading = self._loading, None
+        if (error := future.exception()) is not None:
+            cause = str(error) if isinstance(error, InputError) else f"{path}: {error!r}"
+            self.failure = cause + (f"; still using {self.path}" if self.site_map else "")
+            _log.error("%s", self.failure)
+            return False
+        self.site_map, self.path = future.result(), path
+        _log.info("loaded %s, at a resolution of %.2g m", path, self.site_map.resolution)
+        return True
+
+
+def _load(path: str, future: Future[Map]) -> None:
+    try:
+        if not path:
+            raise InputError("no map: set the parameter `map` to a .gmm file or a point cloud")
+        _log.info("loading %s", path)
+        future.set_result(Map.load(path))
+    except Exception as error:
+        future.set_exception(error)

@@ -1,0 +1,189 @@
+"""The lifecycle node: parameters, services, and the transitions that load a map and start the robot."""
+
+from __future__ import annotations
+
+import logging
+import os
+import threading
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from lifecycle_msgs.srv import ChangeState
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.clock import Clock, ClockType
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from rclpy.parameter import Parameter
+from rclpy.task import Future
+from std_srvs.srv import Empty, Trigger
+
+from gogma_ros.errors import InputError
+from gogma_ros.localization.attempt import Request
+from gogma_ros.localization.report import Status
+from gogma_ros.ros.heartbeat import Heartbeat
+from gogma_ros.ros.map_loader import MapLoader
+from gogma_ros.ros.outputs import Diagnostics
+from gogma_ros.ros.parameters import SETTING_NAMES, declare_parameters
+from gogma_ros.ros.session import Session
+
+_log = logging.getLogger(__name__)
+_TICK_SECONDS = 0.1
+
+
+class GogmaNode(LifecycleNode):
+    """Spin it on a single-threaded executor. `stopping` ends a transition that is waiting for its map."""
+
+    def __init__(self, stopping: threading.Event | None = None, **options: Any) -> None:
+        super().__init__("gogma", **options)
+        self._stopping = stopping or threading.Event()
+        self._settings = declare_parameters(self)
+        self._diagnostics = Diagnostics(self)
+        self._loader = MapLoader()
+        self._session: Session | None = None
+        self._heartbeat: Heartbeat | None = None
+        self._is_configured = False
+        self._will_autostart: bool = self.get_parameter("autostart").value
+        self.add_on_set_parameters_callback(self._on_parameters)
+        # Reentrant, so that a call which awaits its search holds up no other callback.
+        self.create_service(
+            Trigger, "~/relocalize", self._relocalize, callback_group=ReentrantCallbackGroup()
+        )
+        self.create_service(Empty, "reinitialize_global_localization", self._reinitialize)
+        for service in self.services:
+            if service.srv_type is ChangeState:
+                service.callback = partial(_refusing_invalid_transitions, service.callback)
+        # A ROS-time timer would never fire without /clock, which is when there is most to report.
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(_TICK_SECONDS, self._tick, clock=steady)
+        self.create_timer(0.5, self._match_publishers, clock=steady)
+
+    def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
+        if self._loader.site_map is None and not self._loader.is_loading:
+            self._loader.load(self.get_parameter("map").value)
+        while self._loader.is_loading and not self._stopping.wait(_TICK_SECONDS / 10):
+            self._loader.poll()
+            self._report_idle()
+        self._is_configured = self._loader.site_map is not None
+        if not self._is_configured:
+            return TransitionCallbackReturn.FAILURE
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        if self._loader.site_map is None:
+            return TransitionCallbackReturn.FAILURE
+        try:
+            self._session = Session(self, self._loader.site_map, self._settings, self._diagnostics)
+            self._session.map_status = {"map": self._loader.path}, self._loader.remarks
+            if not self.get_parameter("autostart").value:
+                self._heartbeat = Heartbeat(self)
+        except Exception as error:  # rclpy would swallow it without a word.
+            _log.error("could not activate: %r", error)
+            self.stop()
+            return TransitionCallbackReturn.FAILURE
+        self._will_autostart = False
+        _log.info(
+            "listening for scans on %s; backend: %s", self._session.clouds.topic, self._settings.backend
+        )
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self.stop()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
+        self.stop()
+        self._loader.unload()
+        self._is_configured = self._will_autostart = False
+        return TransitionCallbackReturn.SUCCESS
+
+    on_shutdown = on_error = on_cleanup
+
+    def destroy_node(self) -> None:
+        self.stop()
+        super().destroy_node()
+
+    def stop(self) -> None:
+        """End the robot's threads, and answer every waiting caller."""
+        for part in (self._session, self._heartbeat):
+            if part is not None:
+                part.close()
+        self._session = self._heartbeat = None
+
+    def _tick(self) -> None:
+        has_new_map = self._loader.poll()
+        if self._session is not None:
+            self._session.map_status = {"map": self._loader.path}, self._loader.remarks
+            if has_new_map:
+                self._pass_on_configuration()
+        elif self._will_autostart and self._loader.site_map is not None:
+            self._will_autostart = False
+            if self._is_configured or self.trigger_configure() == TransitionCallbackReturn.SUCCESS:
+                self.trigger_activate()
+        elif self._will_autostart and not (self._loader.is_loading or self._loader.failure):
+            self._loader.load(self.get_parameter("map").value)
+        else:
+            self._report_idle()
+
+    def _match_publishers(self) -> None:
+        if self._session is not None:
+            self._session.clouds.match_publishers()
+
+    def _report_idle(self) -> None:
+        self._diagnostics.report(self._idle_status())
+
+    def _idle_status(self) -> Status:
+        if self._loader.site_map is None and self._loader.failure:
+            return Status("no_map", self._loader.remarks)
+        return Status("inactive", self._loader.remarks or ["waiting to be activated by a lifecycle manager"])
+
+    def _pass_on_configuration(self) -> None:
+        if self._session is not None and self._loader.site_map is not None:
+            self._session.configure(self._loader.site_map, self._settings)
+
+    def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
+        values = {parameter.name: parameter.value for parameter in parameters}
+        try:
+            settings = self._settings.updated({name: values[name] for name in values.keys() & SETTING_NAMES})
+            if "map" in values:
+                _check_exists(values["map"])
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self._settings = settings
+        self._pass_on_configuration()
+        if "map" in values and (self._is_configured or self._will_autostart):
+            self._loader.load(values["map"])
+        return SetParametersResult(successful=True)
+
+    async def _relocalize(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        if self._session is None:
+            response.message = f"the node is not active: {self._idle_status().remarks[0]}"
+            return response
+        outcome = Future(executor=self.executor)
+        self._session.relocalize(Request(reply=lambda *answer: outcome.set_result(answer)))
+        response.success, response.message = await outcome
+        return response
+
+    def _reinitialize(self, request: Empty.Request, response: Empty.Response) -> Empty.Response:
+        if self._session is not None:
+            self._session.relocalize(Request())
+        return response
+
+
+def _check_exists(path: str) -> None:
+    if not path or not os.path.exists(os.path.expanduser(path)):
+        raise InputError(f"map must be a file or folder that exists, not '{path}'")
+
+
+def _refusing_invalid_transitions(
+    change_state: Callable[..., ChangeState.Response],
+    request: ChangeState.Request,
+    response: ChangeState.Response,
+) -> ChangeState.Response:
+    """rclpy raises, and never replies, when asked by id for a transition that the state does not allow."""
+    try:
+        return change_state(request, response)
+    except RuntimeError:
+        _log.warning("refused a lifecycle transition; under a lifecycle manager, set autostart to false")
+        response.success = False
+        return response

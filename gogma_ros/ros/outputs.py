@@ -1,0 +1,96 @@
+"""Everything that the node publishes."""
+
+from __future__ import annotations
+
+import math
+import time
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import PointCloud2
+from tf2_msgs.msg import TFMessage
+
+from gogma_ros.localization.broadcast import MapTransform
+from gogma_ros.localization.report import Estimate, Status
+from gogma_ros.localization.site_map import Map
+from gogma_ros.localization.tracking import Track
+from gogma_ros.ros.conversions import to_cloud, to_header, to_pose, to_pose_with_covariance, to_transform
+
+_LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_MAP_DISPLAY_POINTS = 500_000
+_DIAGNOSTICS_PERIOD = 1.0
+
+
+class Outputs:
+    """The results. They exist while the node is active, so that nothing stays latched after that."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._pose = node.create_publisher(PoseWithCovarianceStamped, "~/pose", _LATCHED)
+        self._candidates = node.create_publisher(PoseArray, "~/candidates", _LATCHED)
+        self._map = node.create_publisher(PointCloud2, "~/map", _LATCHED)
+        self._aligned = node.create_publisher(PointCloud2, "~/aligned_points", 1)
+        self._tf = node.create_publisher(TFMessage, "/tf", 100)
+        self._shown_rivals: list[Track] = []
+
+    def publish_map(self, site_map: Map, frame: str, now: int) -> None:
+        points = site_map.points
+        if len(points) > _MAP_DISPLAY_POINTS:
+            points = points[np.random.default_rng(0).choice(len(points), _MAP_DISPLAY_POINTS, replace=False)]
+        self._map.publish(to_cloud(points, frame, now))
+
+    def publish_estimate(self, estimate: Estimate, frame: str) -> None:
+        self._pose.publish(to_pose_with_covariance(estimate, frame))
+        if self._aligned.get_subscription_count():
+            self._aligned.publish(to_cloud(estimate.aligned_points(), frame, estimate.stamp))
+
+    def publish_transforms(self, transforms: list[MapTransform], frame: str) -> None:
+        if transforms:
+            self._tf.publish(TFMessage(transforms=[to_transform(each, frame) for each in transforms]))
+
+    def publish_rivals(self, rivals: list[Track], frame: str, now: int) -> None:
+        """When they have changed; an empty array clears them from RViz."""
+        if rivals != self._shown_rivals:
+            self._shown_rivals = rivals
+            header = to_header(frame, max((each.scan.stamp for each in rivals), default=now))
+            poses = [to_pose(each.T_map_base) for each in rivals]
+            self._candidates.publish(PoseArray(header=header, poses=poses))
+
+    def close(self) -> None:
+        for publisher in (self._pose, self._candidates, self._map, self._aligned, self._tf):
+            self._node.destroy_publisher(publisher)
+
+
+class Diagnostics:
+    """Reports once a second of real time, and at once when the state or a search's outcome changes."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._reported: tuple[str, str | None] | None = None
+        self._reported_at = -math.inf
+
+    def report(self, status: Status) -> None:
+        news = status.state, status.values.get("last_search")
+        if news == self._reported and time.monotonic() - self._reported_at < _DIAGNOSTICS_PERIOD:
+            return
+        self._reported, self._reported_at = news, time.monotonic()
+        values = {"state": status.state, **status.values}
+        message = DiagnosticStatus(
+            level=_level(status),
+            name=f"{self._node.get_fully_qualified_name().lstrip('/')}: localization",
+            hardware_id="none",
+            message=f"{status.state}: {'; '.join(status.remarks)}" if status.remarks else status.state,
+            values=[KeyValue(key=key, value=value) for key, value in values.items()],
+        )
+        header = to_header("", self._node.get_clock().now().nanoseconds)
+        self._publisher.publish(DiagnosticArray(header=header, status=[message]))
+
+
+def _level(status: Status) -> bytes:
+    if status.state in ("lost", "no_map"):
+        return DiagnosticStatus.ERROR
+    return DiagnosticStatus.WARN if status.remarks else DiagnosticStatus.OK
