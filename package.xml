@@ -7,7 +7,6 @@
   <maintainer email="maintainers@users.noreply.gogmaros.example">Gogmaros maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <buildtool_depend>g++</buildtool_depend>
   <buildtool_depend>python3-setuptools</buildtool_depend>
 
   <exec_depend>ament_index_python</exec_depend>

@@ -57,14 +57,14 @@ setup(
         "tqdm>=4.57",
     ],
     extras_require={
-        "las": ["laspy[lazrs]>=2.4"],
+        "las": ["laspy[lazrs,pyproj]>=2.4"],
         "cuda12": ["cupy-cuda12x>=13"],
         "cuda13": ["cupy-cuda13x>=13.6"],
         "benchmark": ["kiss-matcher>=1.0.2", "open3d>=0.18"],
         # colcon picks pytest as the runner when it is named here.
         "test": [
             "cupy-cuda12x>=13",
-            "laspy[lazrs]>=2.4",
+            "laspy[lazrs,pyproj]>=2.4",
             "mypy~=2.5.0",
             "nvidia-cuda-nvrtc-cu12",
             "pytest>=7",

@@ -1,16 +1,32 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
 
-from gogma_ros.ros.loopback import private_domain
+ROOT = Path(__file__).resolve().parents[1]
+
+# `colcon test` starts in the sources, but the compiled kernels are only in the copy that it installed.
+SOURCES_ARE_BUILT = any(ROOT.glob("gogma_ros/kernels/_native*.so"))
+if not SOURCES_ARE_BUILT:
+    sys.path[:] = [entry for entry in sys.path if Path(entry).resolve() != ROOT]
 
 # Without it, rclpy serializes an int in a float64 field as garbage and says nothing.
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
 
 
 @pytest.fixture(scope="session", autouse=True)
+def child_processes_import_the_same_package(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        if not SOURCES_ARE_BUILT:
+            patch.chdir(tmp_path_factory.mktemp("elsewhere"))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
 def ros_stays_on_loopback():
+    from gogma_ros.ros.loopback import private_domain
+
     with private_domain():
         yield
 
@@ -18,7 +34,7 @@ def ros_stays_on_loopback():
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of real scans, bags and map files, which is not part of the repository."""
-    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = ROOT.parent / "shared" / "data"
     if not folder.is_dir():
         pytest.skip("the real data sets are not beside this checkout")
     return folder

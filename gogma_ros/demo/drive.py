@@ -1,0 +1,61 @@
+"""A robot drives through a generated building, and is carried to another room unseen by its odometry."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from gogma_ros.geometry import Array, invert, rigid, separation
+from gogma_ros.simulation import Building
+
+_START_NS = 1_700_000_000 * 10**9
+_SCAN_PERIOD_NS = 500_000_000
+_SCANS_PER_LEG = 18
+_ODOMETRY_SLIP = rigid(Rotation.from_euler("z", 0.3, degrees=True).as_matrix(), (0.01, 0, 0))
+_CLOSE_METRES, _CLOSE_RADIANS = 0.5, np.radians(2.5)
+
+T_BASE_LIDAR = rigid(translation=(0.2, 0, 1.0))
+
+
+@dataclass(frozen=True)
+class Moment:
+    """One scan, with where the robot truly was and where its odometry put it."""
+
+    time_ns: int
+    scan: Array
+    T_map_base: Array
+    T_odom_base: Array
+
+
+@dataclass(frozen=True)
+class Fix:
+    """A pose that the node published, and the moment it is for."""
+
+    moment: Moment
+    T_map_base: Array
+
+    @property
+    def error(self) -> tuple[float, float]:
+        """In metres and radians."""
+        return separation(self.T_map_base, self.moment.T_map_base)
+
+    @property
+    def is_right(self) -> bool:
+        distance, angle = self.error
+        return distance <= _CLOSE_METRES and angle <= _CLOSE_RADIANS
+
+
+def kidnap_drive(building: Building) -> tuple[list[Moment], list[Moment]]:
+    """The leg before the kidnap, from the route's start, and the leg after it, to the route's end."""
+    route = building.route[:_SCANS_PER_LEG] + building.route[-_SCANS_PER_LEG:]
+    moments: list[Moment] = []
+    T_odom_base = rigid()
+    for index, T_map_lidar in enumerate(route):
+        T_map_base = T_map_lidar @ invert(T_BASE_LIDAR)
+        if index not in (0, _SCANS_PER_LEG):
+            T_odom_base = T_odom_base @ invert(moments[-1].T_map_base) @ T_map_base @ _ODOMETRY_SLIP
+        scan = building.scan(T_map_lidar, seed=index)
+        moments.append(Moment(_START_NS + index * _SCAN_PERIOD_NS, scan, T_map_base, T_odom_base))
+    return moments[:_SCANS_PER_LEG], moments[_SCANS_PER_LEG:]

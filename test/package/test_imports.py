@@ -1,0 +1,112 @@
+"""The package's layers, read from its source, so that imports inside functions count too."""
+
+import ast
+import subprocess
+import sys
+from graphlib import TopologicalSorter
+from pathlib import Path
+from xml.etree import ElementTree
+
+ROOT = Path(__file__).resolve().parents[2]
+TOP_TO_BOTTOM = [
+    "__main__",
+    "cli",
+    "ros",
+    "demo",
+    "__init__",
+    "localization",
+    "search",
+    "kernels",
+    "mixtures",
+    "io",
+    "simulation",
+    "geometry",
+    "limits",
+    "errors",
+]
+ROS = (
+    "rclpy",
+    "launch",
+    "launch_ros",
+    "ament_index_python",
+    "bondpy",
+    "sensor_msgs_py",
+    "tf_transformations",
+)
+ROS_INTERFACES = ("_msgs", "_srvs", "_interfaces")
+OPTIONAL = {"bondpy", "cupy", "cupy_backends", "laspy", "lazrs", "pyproj"}
+ROSDEP_KEYS = {"rosbags": "python3-rosbags-pip"}
+WITH_ROSBAGS = {"backports", "compression", "lz4", "ruamel", "zstandard"}
+
+FILES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "gogma_ros").rglob("*.py")
+}
+
+
+def imported_by(path):
+    names = set()
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            names.update(alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            members = (f"{node.module}.{alias.name}" for alias in node.names)
+            names.update(member if member in FILES else node.module for member in members)
+    return names
+
+
+IMPORTS = {module: imported_by(path) for module, path in FILES.items()}
+
+
+def layer(module):
+    return f"{module}.__init__".split(".")[1]
+
+
+def top_level(names):
+    return {name.partition(".")[0] for name in names}
+
+
+def is_ros(package):
+    return package in ROS or package.endswith(ROS_INTERFACES)
+
+
+def test_imports_point_down_the_layers():
+    upward = [
+        f"{module} imports {name}"
+        for module, names in IMPORTS.items()
+        for name in names & FILES.keys()
+        if TOP_TO_BOTTOM.index(layer(name)) < TOP_TO_BOTTOM.index(layer(module))
+    ]
+    assert upward == []
+
+
+def test_imports_never_go_round():
+    graph = {module: names & FILES.keys() for module, names in IMPORTS.items()}
+    assert set(TopologicalSorter(graph).static_order()) == FILES.keys()
+
+
+def test_only_the_ros_layer_imports_ros():
+    assert {layer(module) for module, names in IMPORTS.items() if any(map(is_ros, top_level(names)))} == {
+        "ros"
+    }
+
+
+def test_only_the_cuda_launcher_imports_cupy():
+    importers = {module for module, names in IMPORTS.items() if top_level(names) & {"cupy", "cupy_backends"}}
+    assert {module for module in importers if not module.startswith("gogma_ros.kernels.cuda")} == set()
+
+
+def test_package_xml_declares_what_is_imported():
+    declared = {key.text for key in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
+    imported = top_level(set().union(*IMPORTS.values(), imported_by(ROOT / "launch" / "localize.launch.py")))
+    needed = imported - sys.stdlib_module_names - OPTIONAL - WITH_ROSBAGS - {"gogma_ros"}
+    keys = {name if is_ros(name) else ROSDEP_KEYS.get(name, f"python3-{name}") for name in needed}
+    assert keys - declared == set()
+
+
+def test_the_command_line_starts_without_ros_or_heavy_libraries():
+    script = "import sys, gogma_ros.cli.main, gogma_ros.cli.demo, gogma_ros.cli.play; print(*sys.modules)"
+    loaded = top_level(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert "gogma_ros" in loaded
+    assert loaded & {"cupy", "laspy", "matplotlib", "rclpy", "rosbags", "sklearn"} == set()

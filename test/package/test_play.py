@@ -1,0 +1,158 @@
+"""The player, heard by a subscriber over real DDS."""
+
+import logging
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+pytest.importorskip("rclpy")
+
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.time import Time
+from rosbags import rosbag1, rosbag2
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import PointCloud2
+from tf2_msgs.msg import TFMessage
+
+from gogma_ros.demo.drive import Moment
+from gogma_ros.demo.recording import write_bag
+from gogma_ros.errors import InputError
+from gogma_ros.io.point_cloud2 import decode_points
+from gogma_ros.ros.player import play
+from gogma_ros.ros.standalone import standalone_node
+
+SECOND = 10**9
+SCANS = np.random.default_rng(0).uniform(1, 9, (4, 30_000, 3)).astype(np.float32).astype(float)
+TIMES = [(100 + index) * SECOND for index in range(len(SCANS))]
+
+
+class Listener:
+    def __init__(self, node):
+        self.node = node
+        self.executor = SingleThreadedExecutor(context=node.context)
+        self.executor.add_node(node)
+
+    def hear(self, kind, topic, qos=1000):
+        heard = []
+        self.node.create_subscription(kind, topic, heard.append, qos)
+        return heard
+
+    def until(self, condition):
+        deadline = time.monotonic() + 30
+        while not condition():
+            assert time.monotonic() < deadline
+            self.executor.spin_once(timeout_sec=0.05)
+
+
+@pytest.fixture
+def listener():
+    with standalone_node("listener") as node:
+        yield Listener(node)
+
+
+@pytest.fixture
+def background():
+    with ThreadPoolExecutor(1) as pool:
+        yield pool.submit
+
+
+@pytest.fixture
+def bag(tmp_path):
+    write_bag(tmp_path / "drive", [Moment(*each, np.eye(4), np.eye(4)) for each in zip(TIMES, SCANS)])
+    return tmp_path / "drive"
+
+
+def nanoseconds(stamp):
+    return Time.from_msg(stamp).nanoseconds
+
+
+def test_a_late_subscriber_loses_no_scan(bag, listener, background, caplog):
+    playing = background(play, bag, rate=20)
+    try:
+        listener.until(lambda: "waiting for a subscriber to /points" in caplog.text)
+    finally:
+        clouds = listener.hear(PointCloud2, "points")
+    listener.until(lambda: len(clouds) == len(SCANS))
+    playing.result()
+    assert [nanoseconds(cloud.header.stamp) for cloud in clouds] == TIMES
+    assert np.array_equal([decode_points(cloud) for cloud in clouds], SCANS)
+
+
+def test_the_clock_runs_forward_through_the_bag_and_between_its_messages(bag, listener, background):
+    clock, _ = listener.hear(Clock, "clock"), listener.hear(PointCloud2, "points")
+    playing = background(play, bag, rate=3)
+    listener.until(lambda: clock and nanoseconds(clock[-1].clock) == TIMES[-1])
+    playing.result()
+    times = [nanoseconds(each.clock) for each in clock]
+    assert times == sorted(times)
+    assert times[0] >= TIMES[0]
+    assert set(times) - set(TIMES)
+
+
+def test_static_transforms_are_latched_under_their_remapped_name(bag, listener, background):
+    clouds = listener.hear(PointCloud2, "points")
+    playing = background(play, bag, ros_args=["-r", "/tf_static:=/robot/tf_static"])
+    listener.until(lambda: clouds)
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    mounts = listener.hear(TFMessage, "/robot/tf_static", latched)
+    listener.until(lambda: mounts)
+    playing.result()
+    assert mounts[0].transforms[0].child_frame_id == "lidar"
+
+
+def test_a_ros1_bag_plays_without_its_unknown_types_and_broken_messages(
+    bag, tmp_path, listener, background, caplog
+):
+    store = get_typestore(Stores.ROS1_NOETIC)
+    store.register(get_types_from_msg("int32 volts", "acme_msgs/msg/Battery"))
+    ros2_store = get_typestore(Stores.ROS2_HUMBLE)
+    with rosbag2.Reader(bag) as source, rosbag1.Writer(tmp_path / "old.bag") as target:
+        points = target.add_connection("/points", "sensor_msgs/msg/PointCloud2", typestore=store)
+        target.write(
+            target.add_connection("/battery", "acme_msgs/msg/Battery", typestore=store), TIMES[0], b"1234"
+        )
+        target.write(points, TIMES[0], b"broken")
+        for connection, time_ns, data in source.messages():
+            if connection.topic == "/points":
+                cloud = ros2_store.deserialize_cdr(data, connection.msgtype)
+                cloud.header = store.types["std_msgs/msg/Header"](0, cloud.header.stamp, "lidar")
+                target.write(points, time_ns, store.serialize_ros1(cloud, connection.msgtype))
+
+    clouds = listener.hear(PointCloud2, "points")
+    with caplog.at_level(logging.WARNING):
+        playing = background(play, tmp_path / "old.bag", rate=20)
+        listener.until(lambda: len(clouds) == len(SCANS))
+        playing.result()
+    assert np.array_equal([decode_points(cloud) for cloud in clouds], SCANS)
+    assert "skipping /battery" in caplog.text
+    assert "cannot decode the message on /points" in caplog.text
+
+
+def test_a_loop_starts_again_until_ctrl_c(bag, listener):
+    clouds = listener.hear(PointCloud2, "points")
+    player = subprocess.Popen([sys.executable, "-m", "gogma_ros", "play", bag, "--loop", "--rate", "10"])
+    try:
+        listener.until(lambda: len(clouds) >= 2 * len(SCANS))
+        player.send_signal(signal.SIGINT)
+        assert player.wait(10) == 0
+    finally:
+        player.kill()
+    assert [nanoseconds(cloud.header.stamp) for cloud in clouds[: 2 * len(SCANS)]] == 2 * TIMES
+
+
+@pytest.mark.parametrize("rate", [0, -1, float("nan"), float("inf")])
+def test_a_rate_that_cannot_be_played_is_refused(bag, rate):
+    with pytest.raises(InputError, match="rate must be above 0"):
+        play(bag, rate=rate)
+
+
+def test_a_broken_remapping_is_refused(bag):
+    with pytest.raises(InputError, match="remap"):
+        play(bag, ros_args=["-r", "nonsense"])
