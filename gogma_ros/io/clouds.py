@@ -19,8 +19,7 @@ from gogma_ros.io.paths import existing_path, first_bytes, naming_errors
 from gogma_ros.io.pcd import read_pcd, write_pcd
 from gogma_ros.io.ply import read_ply
 from gogma_ros.io.stored import DEGREE, StoredCloud, check_point_count, finite_points
-from gogma_ros.io.text import read_text
-from gogma_ros.io.text_layout import NoTableError
+from gogma_ros.io.text import NoTableError, read_text
 
 __all__ = ["read_cloud", "read_stored", "write_pcd"]
 

@@ -1,0 +1,137 @@
+"""How a text file lays out its points, worked out from its first lines."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median_low, mode
+
+from gogma_ros.errors import InputError
+from gogma_ros.io.stored import METRE, Unit, quoted
+from gogma_ros.io.text.cells import filled_width, is_number, split_cells
+from gogma_ros.io.text.columns import is_unit, named_axes, named_units, unnamed_axes
+
+COMMENT_MARKS = ("#", "//", "%")
+
+# None is any run of white space. Earlier ones win a tie: commas between semicolons are decimal marks.
+_DELIMITERS = (";", "|", "\t", None, ",")
+_MAX_COLUMNS = 1000
+
+
+class NoTableError(InputError):
+    """The text is something other than a table of coordinates, as opposed to a broken one."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    delimiter: str | None
+    first_row: int  # index of the first line that holds a point
+    widths: range  # how many cells a line may have: writers differ on empty cells at the end
+    columns: Sequence[int]
+    names: tuple[str, ...]
+    units: tuple[Unit, Unit, Unit]
+
+
+def detect_layout(lines: Sequence[str]) -> Layout:
+    delimiter, rows = _find_rows(lines)
+    width = mode(map(len, rows.values()))
+    table = [cells for cells in rows.values() if len(cells) == width]
+    filled = [filled_width(cells) for cells in table]
+
+    header_row, names = _find_header(lines[: min(rows)], delimiter, max(filled))
+    columns = _choose_columns(names, table, delimiter)
+    first_row = _first_data_line(lines, delimiter, header_row, min(rows))
+    units = _units(names, columns, lines[header_row + 1 : first_row], delimiter)
+    widths = range(max(min(filled), max(columns) + 1), max(width, len(names)) + 1)
+    return Layout(delimiter, first_row, widths, columns, names, units)
+
+
+def _tally(cells: Sequence[str]) -> tuple[int, int]:
+    """How many of a line's cells are numbers, and how many are words."""
+    filled = [cell for cell in cells if cell.strip()] if len(cells) <= _MAX_COLUMNS else []
+    numbers = sum(map(is_number, filled))
+    return numbers, len(filled) - numbers
+
+
+def _find_rows(lines: Sequence[str]) -> tuple[str | None, dict[int, list[str]]]:
+    """The delimiter that best splits the lines into numbers, and the cells of each such line by its index."""
+    readings = []
+    for delimiter in _DELIMITERS:
+        rows = {index: split_cells(line, delimiter) for index, line in enumerate(lines)}
+        tallies = {index: _tally(rows[index]) for index in rows if not lines[index].startswith(COMMENT_MARKS)}
+        words = {index: words for index, (numbers, words) in tallies.items() if numbers >= 3}
+        if words:
+            # A title can hold three numbers too, such as a date, but it has more words than a row does.
+            usual = median_low(words.values())
+            kept = {index: rows[index] for index in words if words[index] <= usual}
+            fits_most_lines = 2 * len(words) > len(tallies)
+            raggedness = len(set(map(len, kept.values())))
+            readings.append(((fits_most_lines, -usual, len(words), -raggedness), delimiter, kept))
+    if not readings:
+        raise NoTableError("found no lines of three or more numbers, such as `1.5 2.5 0.25`")
+    return max(readings, key=lambda reading: reading[0])[1:]
+
+
+def _find_header(preamble: Sequence[str], delimiter: str | None, width: int) -> tuple[int, tuple[str, ...]]:
+    """The index of the line that names x, y and z, and its names; or -1 and none."""
+    for index in reversed(range(len(preamble))):
+        # A header is sometimes typed with other separators than the rows under it.
+        for each in (delimiter, *_DELIMITERS):
+            names = _header_names(preamble[index], each)
+            axes = named_axes(names)
+            is_title = len(names) > width == 3 and axes == sorted(axes) != [0, 1, 2]  # "Points x y z of ..."
+            if len(axes) == 3 and not is_title:
+                return index, names
+
+    names = _header_names(preamble[-1], delimiter) if preamble else ()
+    if len(names) == width and not any(map(is_number, names)):
+        is_surely_header = delimiter is not None and all(names)
+        if len(named_axes(names)) == 2 or (is_surely_header and width > 3):
+            raise InputError(f"the header {quoted(preamble[-1])} does not name columns x, y and z")
+    return -1, ()
+
+
+def _header_names(line: str, delimiter: str | None) -> tuple[str, ...]:
+    line = re.sub(r"^[#/% ]*(\w+: )?", "", line)  # as in "# columns: x y z"
+    if delimiter is None:
+        line = re.sub(r"(?<=\S)\s(?=[\[(])", "", line)  # keeps "x [m]" in one piece
+    cells = split_cells(line, delimiter)[:_MAX_COLUMNS]
+    return tuple(cell.strip() for cell in cells[: filled_width(cells)])
+
+
+def _choose_columns(names: Sequence[str], table: list[list[str]], delimiter: str | None) -> list[int]:
+    if not names:
+        return unnamed_axes(table, delimiter)
+    columns = named_axes(names)
+    if repeated := [names[column] for column in columns if names.count(names[column]) > 1]:
+        raise InputError(f"more than one column is named {quoted(repeated[0])}")
+    width = max(map(filled_width, table))
+    # Only a delimiter that marks empty cells can show that the missing ones are the last.
+    lines_up = len(names) == width or (len(names) > width > max(columns) and delimiter is not None)
+    if not lines_up and not (sorted(columns) == [0, 1, 2] == unnamed_axes(table, delimiter)):
+        raise InputError(f"the header names {len(names)} columns, but the rows have {width}")
+    return columns
+
+
+def _first_data_line(lines: Sequence[str], delimiter: str | None, header_row: int, first_whole: int) -> int:
+    """Take in the odd rows above the first whole one, so that none is passed over as a title."""
+    first = first_whole
+    for index in reversed(range(header_row + 1, first_whole)):
+        numbers, words = _tally(split_cells(lines[index], delimiter))
+        if numbers >= 2 and (words <= 1 or header_row >= 0):
+            first = index
+        elif header_row < 0:
+            break
+    return first
+
+
+def _units(
+    names: Sequence[str], columns: Sequence[int], below_header: Sequence[str], delimiter: str | None
+) -> tuple[Unit, Unit, Unit]:
+    if not names:
+        return METRE, METRE, METRE
+    for cells in (split_cells(line, delimiter) for line in below_header):
+        if all(column < len(cells) and is_unit(cells[column]) for column in columns):
+            return named_units([f"{names[column]} {cells[column]}" for column in columns])
+    return named_units([names[column] for column in columns])
