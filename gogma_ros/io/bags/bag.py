@@ -55,6 +55,8 @@ class Record:
         except InputError as error:
             where = f"{self.topic} at {self.time_ns / 1e9:.3f} s"
             raise InputError(f"cannot decode the message on {where}: {error}") from error
+        except MemoryError:
+            raise InputError(f"a message on {self.topic} is too large for the memory that is free") from None
 
 
 class Bag:

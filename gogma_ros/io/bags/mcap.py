@@ -28,6 +28,7 @@ MAGIC = b"\x89MCAP0\r\n"
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _CHUNK_INDEX, _STATISTICS = 2, 3, 4, 5, 6, 8, 11
 _PREFIX_SIZE = 9  # a record's opcode and length
 _FOOTER_SIZE = _PREFIX_SIZE + 20 + len(MAGIC)
+_MESSAGE_HEADER_SIZE = 22
 _LOOSE_BLOCK_BYTES = 1 << 22
 
 _Schemas = dict[int, tuple[str, str]]  # a type's name and definition, by schema id
@@ -72,31 +73,34 @@ def _from_summary(file: BinaryIO, path: Path) -> Storage:
 def _from_scan(file: BinaryIO, path: Path) -> Storage:
     storage = Storage(path, "MCAP")
     schemas: _Schemas = {}
-    has_footer = False
-    loose: list[Message] = []  # messages outside any chunk, since `loose_start`
-    loose_start = end = len(MAGIC)
+    file_size = path.stat().st_size
+    loose: list[tuple[Message, int, int]] = []  # messages outside any chunk, with their records' spans
     for opcode, start, size in _spans(file, len(MAGIC)):
-        if loose and (opcode == _CHUNK or end - loose_start > _LOOSE_BLOCK_BYTES):
-            storage.add_block(loose, partial(_loose_messages, path, loose_start, end - loose_start))
-            loose = []
-        if not loose:
-            loose_start = start - _PREFIX_SIZE
-        has_footer = opcode == _FOOTER
+        if opcode == _FOOTER:
+            break
         try:
             if opcode == _CHUNK:
                 _scan_chunk(read_at(file, start, size), start, size, storage, schemas)
-            elif opcode in (_SCHEMA, _CHANNEL, _MESSAGE):
-                body = Cursor(read_at(file, start, size)).take(size)
-                _note_definition(opcode, body, storage, schemas)
-                loose += [_message(body)] if opcode == _MESSAGE else []
+            elif opcode in (_SCHEMA, _CHANNEL):
+                _note_definition(opcode, read_at(file, start, size), storage, schemas)
+            elif opcode == _MESSAGE and start + size <= file_size:
+                without_data = _message(read_at(file, start, min(size, _MESSAGE_HEADER_SIZE)))
+                loose.append((without_data, start - _PREFIX_SIZE, start + size))
         except DamageError:
             storage.is_whole = False
-        end = start + size
-        if has_footer:
-            break
-    storage.add_block(loose, partial(_loose_messages, path, loose_start, end - loose_start))
-    storage.is_whole &= has_footer
+        if loose and start + size - loose[0][1] > _LOOSE_BLOCK_BYTES:
+            _add_loose_block(loose, storage)
+            loose = []
+    else:
+        storage.is_whole = False
+    _add_loose_block(loose, storage)
     return storage
+
+
+def _add_loose_block(loose: list[tuple[Message, int, int]], storage: Storage) -> None:
+    if loose:
+        messages, starts, ends = zip(*loose)
+        storage.add_block(messages, partial(_loose_messages, storage.path, starts[0], ends[-1] - starts[0]))
 
 
 def _scan_chunk(body: bytes, start: int, size: int, storage: Storage, schemas: _Schemas) -> None:

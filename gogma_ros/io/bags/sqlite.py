@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import shutil
 import sqlite3
+from array import array
 from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from gogma_ros.io.bags.storage import Block, Channel, DamageError, Message, Storage, offers_transient_local
 from gogma_ros.io.paths import first_bytes
@@ -17,7 +21,7 @@ from gogma_ros.io.stored import quoted
 MAGIC = b"SQLite format 3\0"
 _BLOCK_ROWS = 4096
 
-_Row = tuple[int, int, int]  # time, row id, topic id
+_Rows = NDArray[np.int64]  # (n, 3): time, row id and topic id
 
 
 def index_sqlite(path: Path, scratch: Path) -> Storage:
@@ -34,25 +38,28 @@ def index_sqlite(path: Path, scratch: Path) -> Storage:
 
     with _connect(path) as database:
         storage.channels = _channels(database)
-        rows: list[_Row] = []
-        try:
-            for row in database.execute("SELECT timestamp, id, topic_id FROM messages ORDER BY id"):
-                if all(isinstance(value, int) for value in row):
-                    rows.append(row)
-                else:
-                    storage.is_whole = False
-        except sqlite3.DatabaseError:
-            storage.is_whole = False
-        while rows and not storage.is_whole and _data(database, rows[-1][1]) is None:
-            rows.pop()
+        rows = _reachable_rows(database, storage)
 
-    rows.sort()
-    storage.counts.update(topic_id for _, _, topic_id in rows)
+    rows = rows[np.argsort(rows[:, 0], kind="stable")]
     for start in range(0, len(rows), _BLOCK_ROWS):
         block = rows[start : start + _BLOCK_ROWS]
-        topic_ids = {topic_id for _, _, topic_id in block}
-        storage.blocks.append(Block(block[0][0], block[-1][0], topic_ids, partial(_messages, path, block)))
+        times, _, topic_ids = block.T.tolist()
+        storage.counts.update(topic_ids)
+        storage.blocks.append(Block(times[0], times[-1], set(topic_ids), partial(_messages, path, block)))
     return storage
+
+
+def _reachable_rows(database: sqlite3.Connection, storage: Storage) -> _Rows:
+    """Read in the order of writing, not by the index of times, so that all before any damage is found."""
+    values = array("q")
+    try:
+        for row in database.execute("SELECT timestamp, id, topic_id FROM messages ORDER BY id"):
+            values.extend(array("q", row))
+    except (sqlite3.DatabaseError, TypeError):
+        storage.is_whole = False
+    while values and not storage.is_whole and _data(database, values[-2]) is None:
+        del values[-3:]
+    return np.array(values, np.int64).reshape(-1, 3)
 
 
 def _declared_layout(path: Path) -> tuple[int, int]:
@@ -116,10 +123,10 @@ def _data(database: sqlite3.Connection, row_id: int) -> bytes | None:
     return row[0] if row and isinstance(row[0], bytes) else None
 
 
-def _messages(path: Path, rows: list[_Row], wanted: Collection[int]) -> Iterator[Message]:
+def _messages(path: Path, rows: _Rows, wanted: Collection[int]) -> Iterator[Message]:
     lost = 0
     with _connect(path) as database:
-        for time_ns, row_id, topic_id in rows:
+        for time_ns, row_id, topic_id in rows.tolist():
             if topic_id in wanted:
                 if (data := _data(database, row_id)) is None:
                     lost += 1

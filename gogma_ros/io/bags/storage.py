@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import struct
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
@@ -54,7 +54,7 @@ class Storage:
     blocks: list[Block] = field(default_factory=list)
     is_whole: bool = True
 
-    def add_block(self, messages: list[Message], read: Callable[[], Iterable[Message]]) -> None:
+    def add_block(self, messages: Sequence[Message], read: Callable[[], Iterable[Message]]) -> None:
         """Index messages met while scanning a file; `read` finds them again."""
         if messages:
             times, channel_ids = [each.time_ns for each in messages], [each.channel_id for each in messages]
