@@ -58,12 +58,12 @@ setup(
     ],
     extras_require={
         "las": ["laspy[lazrs,pyproj]>=2.4"],
-        "cuda12": ["cupy-cuda12x>=13"],
+        "cuda12": ["cupy-cuda12x>=12.3"],  # The last release that accepts Humble's NumPy.
         "cuda13": ["cupy-cuda13x>=13.6"],
         "benchmark": ["kiss-matcher>=1.0.2", "open3d>=0.18"],
         # colcon picks pytest as the runner when it is named here.
         "test": [
-            "cupy-cuda12x>=13",
+            "cupy-cuda12x>=12.3",
             "laspy[lazrs,pyproj]>=2.4",
             "mypy~=2.5.0",
             "nvidia-cuda-nvrtc-cu12",
