@@ -10,12 +10,12 @@ import numpy as np
 
 from gogma_ros.errors import InputError
 from gogma_ros.io.las_units import declared_units
+from gogma_ros.io.laz_checks import check_laz
 from gogma_ros.io.stored import StoredCloud, as_points, bytes_left, check_point_count, quoted
 
 _BATCH_BYTES = 1 << 25
 _VLR_HEADER_SIZE = 54
 _EVLR_HEADER_SIZE = 60
-_CHUNKED_COMPRESSORS = (2, 3)
 
 
 def read_las(path: Path) -> StoredCloud:
@@ -33,7 +33,8 @@ def read_las(path: Path) -> StoredCloud:
         try:
             with laspy.open(file, laz_backend=laspy.LazBackend.Lazrs, closefd=False) as reader:
                 if reader.header.are_points_compressed and reader.header.point_count:
-                    _check_compression(reader.header, path)
+                    with path.open("rb") as second_view:
+                        check_laz(second_view, reader.header)
                 return _read_points(reader, path)
         except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
             raise
@@ -60,25 +61,6 @@ def _check_record_counts(file: BinaryIO) -> None:
             if position > size:
                 raise InputError("cut short or damaged: the header claims more records than the file holds")
     file.seek(0)
-
-
-def _check_compression(header: Any, path: Path) -> None:
-    """lazrs ends the process, or prints a backtrace, when what it needs to find the points is missing."""
-    settings = header.vlrs.get("LasZipVlr")[0].record_data
-    if int.from_bytes(settings[:2], "little") not in _CHUNKED_COMPRESSORS:
-        raise InputError("compressed by LASzip 1, which is not supported; convert it with laszip or PDAL")
-    with path.open("rb") as file:
-        size = bytes_left(file)
-        file.seek(header.offset_to_point_data)
-        (table_start,) = struct.unpack("<q", file.read(8))
-        if table_start == -1:  # written to a pipe, so the table's position comes last
-            file.seek(size - 8)
-            (table_start,) = struct.unpack("<q", file.read(8))
-        if not header.offset_to_point_data < table_start <= size - 8:
-            raise InputError("cut short: the table that ends the compressed points is missing")
-        file.seek(table_start + 4)
-        if int.from_bytes(file.read(4), "little") > size // header.point_format.size:
-            raise InputError("damaged: the table of compressed points claims more than the file holds")
 
 
 def _read_points(reader: Any, path: Path) -> StoredCloud:

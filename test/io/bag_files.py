@@ -1,16 +1,21 @@
 """Small bags: by rosbags where it can write the form, and by hand where it cannot."""
 
 import struct
+import sys
 import zlib
 
 import lz4.frame
 import numpy as np
 from rosbags import rosbag1, rosbag2
-from rosbags.rosbag2.storage_mcap import zstd
 from rosbags.typesys import Stores, get_typestore
 
 from gogma_ros.io.bags import CLOUD_TYPE, Bag
 from gogma_ros.io.point_cloud2 import decode_points
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
 
 ROS1, ROS2 = get_typestore(Stores.ROS1_NOETIC), get_typestore(Stores.ROS2_JAZZY)
 TEXT_TYPE = "std_msgs/msg/String"

@@ -53,6 +53,7 @@ CLOUDS = {
     "keys.las": lambda: las(POINTS[:4], geo_keys={1024: 1, 3072: 2263, 4099: 9001}),
     "text.las": lambda: las(POINTS[:4], point_format=6, wkt=WKT, wkt_last=True),
     "a.laz": lambda: las(compress=True),
+    "layered.laz": lambda: las(point_format=7, compress=True),
     "a.npy": lambda: npy(records(FIELDS)[:4]),
     "a.bin": kitti,
     "a.pts": lambda: ("4\n" + table("{x} {y} {z} 7\n", POINTS[:4])).encode() * 2,

@@ -18,7 +18,7 @@ def assert_scaled(points, scale):
 
 
 @pytest.mark.parametrize("compress", [False, True], ids=["las", "laz"])
-@pytest.mark.parametrize("point_format", [0, 3, 7])
+@pytest.mark.parametrize("point_format", [0, 3, 7, 10])
 def test_scale_and_offset_are_applied(tmp_path, caplog, compress, point_format):
     content = las(point_format=point_format, compress=compress, geo_keys={MODEL: 1, PROJECTED: 32654})
     assert_scaled(read(tmp_path, "a.las", content), 1)

@@ -44,6 +44,8 @@ def false_claims(tmp_path):
     many_vertices = (b"vertex 40", b"vertex %d" % MANY)
     many_faces = (b"face 2", b"face %d" % MANY)
     ros1 = write_ros1(tmp_path / "whole.bag").read_bytes()
+    layered = las(point_format=6, compress=True)
+    first_layer_size = int.from_bytes(layered[96:100], "little") + 8 + 30 + 4
     first_scan = mcap_channel() + mcap_message(1)
     return {
         "ascii.pcd": (pcd(xyz(), "ascii", POINTS=MANY), "cut short"),
@@ -58,6 +60,7 @@ def false_claims(tmp_path):
         "shape.npy": (npy(POINTS).replace(b"(40, 3), }       ", b"(%d, 3), }" % MANY), "cut short"),
         "points.las": (patched(las(), 107, "<I", MANY), "cut short"),
         "points.laz": (patched(las(compress=True), 107, "<I", MANY), "cut short"),
+        "layer.laz": (patched(layered, first_layer_size, "<I", 2**32 - 1), "claim more than the file holds"),
         "records.las": (patched(las(), 100, "<I", 2**32 - 1), "more records"),
         "late_records.las": (patched(las(point_format=6), 235, "<QI", 400, 2**32 - 1), "more records"),
         "record.mcap": (mcap(first_scan, patched(mcap_record(6, b""), 1, "<Q", 2**62)), "read 1"),

@@ -72,5 +72,5 @@ def _decompressor(codec: str) -> Any:
                 from backports import zstd
             return zstd.ZstdDecompressor()
     except ImportError as error:
-        raise InputError(f"{codec} bags need {error.name}: pip install --upgrade rosbags") from error
+        raise InputError(f"{codec} data needs a package: pip install lz4 backports.zstd") from error
     raise DamageError(f"its compression {quoted(codec)} is not supported")
