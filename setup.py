@@ -49,9 +49,12 @@ setup(
     ],
     # The floors are Ubuntu 22.04's packages. ROS is never listed: a wheel of it would shadow the user's.
     install_requires=[
+        "backports.zstd; python_version < '3.14'",
+        "lz4",
         "matplotlib>=3.5",
         "numpy>=1.21",
         "rosbags>=0.11",
+        "ruamel.yaml",
         "scikit-learn>=0.23",
         "scipy>=1.8",
         "tqdm>=4.57",
