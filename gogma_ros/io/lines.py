@@ -16,7 +16,7 @@ from gogma_ros.errors import InputError
 from gogma_ros.geometry import Array
 from gogma_ros.io.stored import check_point_count, quoted
 
-BATCH_LINES = 4096
+BATCH_LINES = 256  # larger batches keep the garbage collector busy
 _MAX_HEADER_BYTES = 1 << 20
 _MAX_LINE_LENGTH = 1 << 20
 _LINE = re.compile(rb"([^\r\n]*)(?:\r\n|\n|\r|\Z)")

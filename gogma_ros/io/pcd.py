@@ -62,7 +62,7 @@ def read_pcd(path: Path) -> StoredCloud:
             points, has_more = _read_ascii(file, fields, count, first_line=len(header_lines) + 1)
         elif encoding == "binary":
             points, has_more = _read_binary(file, fields, count)
-        elif encoding == "binary_compressed":
+        elif encoding in ("binary_compressed", "binaryscompressed"):  # pypcd4 can write the second
             points, has_more = _read_compressed(file, fields, count), False
         else:
             raise InputError(f"DATA is {quoted(encoding)}, not ascii, binary or binary_compressed")

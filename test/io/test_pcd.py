@@ -25,6 +25,11 @@ def test_coordinates_are_found_among_any_fields(tmp_path, encoding, fields):
     assert_array_equal(read(tmp_path, "a.pcd", pcd(records(fields), encoding)), POINTS)
 
 
+def test_the_other_spelling_of_compressed_is_read(tmp_path):
+    content = pcd(xyz(), "binary_compressed", DATA="binaryscompressed")
+    assert_array_equal(read(tmp_path, "a.pcd", content), POINTS)
+
+
 def test_compressed_data_may_include_the_padding(tmp_path):
     content = pcd(records(FIELDS["padded"]), "binary_compressed", compress_padding=True)
     assert_array_equal(read(tmp_path, "a.pcd", content), POINTS)
