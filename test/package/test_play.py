@@ -4,7 +4,6 @@ import logging
 import signal
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -12,7 +11,7 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from rclpy.executors import SingleThreadedExecutor
+from listener import listening
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Time
 from rosbags import rosbag1, rosbag2
@@ -26,35 +25,16 @@ from gogma_ros.demo.recording import write_bag
 from gogma_ros.errors import InputError
 from gogma_ros.io.point_cloud2 import decode_points
 from gogma_ros.ros.player import play
-from gogma_ros.ros.standalone import standalone_node
 
 SECOND = 10**9
 SCANS = np.random.default_rng(0).uniform(1, 9, (4, 30_000, 3)).astype(np.float32).astype(float)
 TIMES = [(100 + index) * SECOND for index in range(len(SCANS))]
 
 
-class Listener:
-    def __init__(self, node):
-        self.node = node
-        self.executor = SingleThreadedExecutor(context=node.context)
-        self.executor.add_node(node)
-
-    def hear(self, kind, topic, qos=1000):
-        heard = []
-        self.node.create_subscription(kind, topic, heard.append, qos)
-        return heard
-
-    def until(self, condition):
-        deadline = time.monotonic() + 30
-        while not condition():
-            assert time.monotonic() < deadline
-            self.executor.spin_once(timeout_sec=0.05)
-
-
 @pytest.fixture
 def listener():
-    with standalone_node("listener") as node:
-        yield Listener(node)
+    with listening() as heard:
+        yield heard
 
 
 @pytest.fixture

@@ -1,0 +1,63 @@
+"""The launch file under the real `ros2 launch`, which only a built and sourced workspace has."""
+
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+import yaml
+
+pytest.importorskip("launch_ros", reason="needs a ROS 2 installation; the wheels have no launch")
+
+from ament_index_python.packages import get_packages_with_prefixes
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from listener import listening
+from tf2_msgs.msg import TFMessage
+
+from gogma_ros.demo.drive import kidnap_drive
+from gogma_ros.demo.recording import write_bag
+from gogma_ros.io.clouds import write_pcd
+from gogma_ros.simulation import generate_building
+
+pytestmark = pytest.mark.skipif(
+    not shutil.which("ros2") or "gogma_ros" not in get_packages_with_prefixes(),
+    reason="needs gogma_ros in a sourced workspace",
+)
+LAUNCH = ["ros2", "launch", "--noninteractive", "gogma_ros", "localize.launch.py"]
+RVIZ_VIEW = yaml.safe_load((Path(__file__).resolve().parents[2] / "config" / "gogma.rviz").read_text())
+
+
+@pytest.mark.parametrize(
+    ("arguments", "advice"),
+    [([], "run `gogma demo`"), (["map:=site.pcd", "params_file:=nothing.yaml"], "no file nothing.yaml")],
+)
+def test_a_missing_file_is_named(arguments, advice, tmp_path):
+    launch = subprocess.run(LAUNCH + arguments, cwd=tmp_path, capture_output=True, text=True, timeout=60)
+    assert launch.returncode != 0
+    assert advice in launch.stdout + launch.stderr
+
+
+def test_a_bag_is_localized_in_a_namespace_with_a_params_file(tmp_path):
+    building = generate_building()
+    drive, _ = kidnap_drive(building)
+    write_pcd(tmp_path / "map.pcd", building.surface_points(0.1))
+    write_bag(tmp_path / "drive", drive)
+    (tmp_path / "params.yaml").write_text("/**: {ros__parameters: {global_frame_id: site}}")
+    arguments = ["map:=map.pcd", "bag:=drive", "namespace:=robot", "params_file:=params.yaml"]
+
+    with listening() as listener, subprocess.Popen(LAUNCH + arguments, cwd=tmp_path) as launch:
+        try:
+            poses = listener.hear(PoseWithCovarianceStamped, "/robot/gogma/pose")
+            tf = listener.hear(TFMessage, "/robot/tf")
+            listener.until(lambda: poses and any(each.transforms[0].header.frame_id == "site" for each in tf))
+            shown = [
+                each["Topic"] for each in RVIZ_VIEW["Visualization Manager"]["Displays"] if "Topic" in each
+            ]
+            assert all(listener.node.count_publishers(f"/robot/{topic['Value']}") for topic in shown)
+        finally:
+            launch.send_signal(signal.SIGINT)
+
+    stamp, position = poses[0].header.stamp, poses[0].pose.pose.position
+    truth = next(each.T_map_base for each in drive if each.time_ns == stamp.sec * 10**9 + stamp.nanosec)
+    assert (position.x, position.y, position.z) == pytest.approx(truth[:3, 3], abs=0.1)
