@@ -48,3 +48,11 @@ def skew(vector: Array) -> Array:
     """The matrix of the cross product with `vector`."""
     x, y, z = vector
     return np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+
+
+def levelling(up: Array) -> Array:
+    """The least rotation that takes the direction `up` onto z."""
+    x, y, z = up / np.abs(up).max()
+    lean = np.hypot(x, y)
+    axis = np.array([y, -x, 0]) / lean if lean > 0 else np.array([1.0, 0, 0])
+    return rigid(Rotation.from_rotvec(axis * np.arctan2(lean, z)).as_matrix())

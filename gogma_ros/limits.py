@@ -3,5 +3,10 @@
 MAX_CLOUD_POINTS = 300_000_000
 MAX_SCAN_POINTS = 20_000_000
 MAX_COMPONENTS = 100_000_000
-# In resolutions, because the kernels hold coordinates as float32.
-MAX_MAP_EXTENT = 100_000
+# In resolutions: the kernels hold coordinates as float32, and name a tile in 32 bits.
+MAX_MAP_EXTENT = 30_000
+MAX_MAP_HEIGHT = 15_000
+# The field is sampled for a mixture's narrowest component, and reaches as far as its widest.
+MAX_SIGMA_RATIO = 8
+# In resolutions, from the middle of a scan. Points beyond are left out.
+MAX_SCAN_REACH = 2_000

@@ -20,6 +20,7 @@ TOP_TO_BOTTOM = [
     "mixtures",
     "io",
     "simulation",
+    "settings",
     "geometry",
     "limits",
     "errors",

@@ -1,0 +1,50 @@
+"""`gogma map`: clouds in, a map file out."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gogma_ros.cli.progress import progress_bar
+from gogma_ros.errors import InputError
+from gogma_ros.io.clouds import read_cloud
+from gogma_ros.localization.site_map import build_map
+
+_EXAMPLES = """examples:
+  gogma map site.pcd -o site.gmm
+  gogma map north.laz south.laz -o site.gmm
+  gogma map tiles/ -o site.gmm --resolution 0.3"""
+
+
+def add_parser(commands: Any) -> None:
+    parser = commands.add_parser(
+        "map",
+        help="build a map from point clouds",
+        description="Build a map from clouds that share one frame, in metres with z up.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("clouds", nargs="+", metavar="CLOUD", help="a cloud file, or a folder of tiles")
+    parser.add_argument("-o", "--output", required=True, metavar="FILE.gmm", help="the map to write")
+    parser.add_argument(
+        "--resolution", type=float, metavar="M", help="the search's sigma (default: from the data)"
+    )
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    output = Path(args.output).expanduser()
+    if output.suffix.lower() != ".gmm":
+        raise InputError(f"{output}: the output must end in .gmm, so that no cloud is overwritten")
+    if not output.parent.is_dir():
+        raise InputError(f"{output}: there is no folder {output.parent}")
+    with progress_bar("building the map") as report:
+        site_map = build_map(
+            np.concatenate([read_cloud(path) for path in args.clouds]), args.resolution, report
+        )
+        site_map.save(output)
+    print(f"{output}: resolution {site_map.resolution:.3g} m, {output.stat().st_size / 1e6:.1f} MB")
+    return 0

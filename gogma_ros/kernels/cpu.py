@@ -1,0 +1,58 @@
+"""The CPU launcher."""
+
+from __future__ import annotations
+
+import ctypes
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gogma_ros.geometry import Array
+from gogma_ros.kernels import native
+from gogma_ros.kernels.jobs import Expansion
+from gogma_ros.kernels.native import host_address
+from gogma_ros.kernels.operands import ALIGN_REACH, Source, Target
+from gogma_ros.kernels.structs import CUBE, SAMPLE, AlignOptions, Cubes, pack_poses, unpack_poses
+
+
+class Cpu:
+    """Runs kernels on `threads` cores, or all for 0. Results do not depend on how many."""
+
+    name = "cpu"
+
+    def __init__(self, threads: int = 0, *, vectorised: bool = True) -> None:
+        self.threads = min(threads or native.usable_cores(), native.usable_cores())
+        self._options = (ctypes.c_int * 2)(self.threads, vectorised)
+
+    def call(self, name: str, *arguments: Any) -> None:
+        native.call(name, self._options, *arguments)
+
+    def batch_size(self, job: Expansion) -> int:
+        """How many parents to expand at once: tens of milliseconds of work for one core."""
+        return max(
+            1, (2048 if job.exact else 1 << 17 if not job.table.packed else 1 << 20) // job.split.children
+        )
+
+    def expand(self, job: Expansion, parents: Cubes, threshold: float) -> tuple[Cubes, int]:
+        """The children of `parents` whose bound is above `threshold`, in order, and the look-ups made."""
+        survivors = np.empty(len(parents) * job.split.children, CUBE)
+        counts = np.zeros(2, np.int64)
+        self.call("expand", job.struct(host_address, threshold), parents, len(parents), survivors, counts)
+        return survivors[: counts[0]].copy(), int(counts[1])
+
+    def align(
+        self, target: Target, source: Source, poses: Array, options: AlignOptions
+    ) -> tuple[Array, Array]:
+        """The local maximum that each of the (n, 4, 4) poses climbs to, and its score."""
+        packed, scores = pack_poses(poses), np.empty(len(poses), np.float32)
+        operands = target.struct(host_address), source.struct(host_address)
+        self.call("align", *operands, options, packed, len(packed), scores)
+        return unpack_poses(packed), scores.astype(float)
+
+    def sample(self, target: Target, points: NDArray[Any], reach: float = ALIGN_REACH) -> NDArray[np.void]:
+        """F and its derivatives at each point, from the components within `reach` sigmas."""
+        samples = np.empty(len(points), SAMPLE)
+        points = np.ascontiguousarray(points, np.float32)
+        self.call("sample", target.struct(host_address), points, len(points), reach * target.sigma, samples)
+        return samples

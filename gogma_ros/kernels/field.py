@@ -1,0 +1,117 @@
+"""The bounding field: an upper bound on F in every cell, and the look-up tables pooled from it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gogma_ros.kernels.cpu import Cpu
+from gogma_ros.kernels.grid import (
+    FIRST_LEAF,
+    LEAF_CELLS,
+    LEAF_SIDE,
+    TILE_LEAVES,
+    TILE_SIDE,
+    Coordinates,
+    Grid,
+    dilated,
+    grouped,
+    to_keys,
+)
+from gogma_ros.kernels.jobs import Table
+from gogma_ros.kernels.native import host_address
+from gogma_ros.kernels.operands import BOUND_REACH, Target
+from gogma_ros.kernels.structs import SplatStruct
+
+Progress = Callable[[float], None]
+
+LEVELS = 8
+_SAMPLES_PER_CELL = 3
+_WIDEST_WINDOW = 6
+_TILES_AT_ONCE = 128
+_LEAVES_OF_TILE = np.indices((8, 8, 8), np.int32).reshape(3, -1).T
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """In each cell, F < quantum * (value + 1) + tail. Cells of leaves that are not listed have value 0."""
+
+    cell: float
+    quantum: float
+    tail: float
+    leaves: Coordinates  # (n, 3), in leaves of 4 cells
+    values: NDArray[np.uint8]  # (n, 64), z fastest
+
+
+def build_field(target: Target, cpu: Cpu, progress: Progress = lambda _: None) -> Field:
+    cell = target.least_sigma / 2
+    # log F + |p|^2 / 2 sigma^2 is convex, so between samples F exceeds the largest by at most this.
+    between_samples = np.exp(3 * (cell / _SAMPLES_PER_CELL / target.least_sigma) ** 2 / 8) * 1.0002
+    reach = int(np.ceil(BOUND_REACH * target.sigma / (cell * LEAF_SIDE)))
+    occupied = np.floor(target.means / (cell * LEAF_SIDE)).astype(np.int32)
+    tiles = grouped(dilated(occupied, reach, reach) >> 3)[0]
+
+    ceiling = 4 * float(cpu.sample(target, target.means)["value"].max())
+    while True:
+        job = SplatStruct(target.struct(host_address), cell, BOUND_REACH, between_samples * 65535 / ceiling)
+        leaves, fine = _splat(job, tiles, cpu, progress)
+        if fine.max() < 65535:
+            break
+        ceiling *= 16  # F peaks far from every mean
+    step = int(fine.max()) // 256 + 1
+    values = (fine // step).astype(np.uint8)
+    kept = values.any(axis=1)
+    return Field(cell, step * ceiling / 65535, target.tail(), leaves[kept], values[kept])
+
+
+def _splat(
+    job: SplatStruct, tiles: Coordinates, cpu: Cpu, progress: Progress
+) -> tuple[Coordinates, NDArray[np.uint16]]:
+    leaves, values = [], []
+    for start in range(0, len(tiles), _TILES_AT_ONCE):
+        some = tiles[start : start + _TILES_AT_ONCE]
+        cells = np.zeros((len(some) * TILE_LEAVES, LEAF_CELLS), np.uint16)
+        cpu.call("splat", job, some, len(some), cells)
+        kept = cells.any(axis=1)
+        leaves.append((some[:, None] * (TILE_SIDE // LEAF_SIDE) + _LEAVES_OF_TILE).reshape(-1, 3)[kept])
+        values.append(cells[kept])
+        progress((start + len(some)) / len(tiles))
+    return np.concatenate(leaves), np.concatenate(values)
+
+
+def build_tables(field: Field, cpu: Cpu) -> list[Table]:
+    """One table for each level, with cells twice as wide as the last. All but the finest are packed."""
+    tables = []
+    leaves, values, peak = field.leaves, field.values, int(field.values.max())
+    for level in range(LEVELS):
+        packed = level > 0
+        narrowest = 3 if packed else 1
+        covered = dilated(leaves, 2, 0)  # windows reach up, so they start below
+        cells = np.zeros((len(covered) + FIRST_LEAF, LEAF_CELLS), np.uint8)
+        cells[np.searchsorted(to_keys(covered), to_keys(leaves)) + FIRST_LEAF] = values
+        windows = np.zeros(
+            (len(cells), _WIDEST_WINDOW + 1 - narrowest, LEAF_CELLS, 8 if packed else 1), np.uint8
+        )
+        windows[1] = peak
+        table = Table(
+            Grid(covered), windows, narrowest, packed, field.cell * 2**level, field.quantum, field.tail, peak
+        )
+        cpu.call("pool", table.struct(host_address), table.grid.tiles, len(table.grid.tiles), cells, windows)
+        tables.append(table)
+        leaves, values = _halved(leaves, values)
+    return tables
+
+
+def _halved(leaves: Coordinates, values: NDArray[np.uint8]) -> tuple[Coordinates, NDArray[np.uint8]]:
+    pooled = values.reshape(-1, 4, 4, 4)
+    pooled = np.maximum(pooled[:, ::2], pooled[:, 1::2])
+    pooled = np.maximum(pooled[:, :, ::2], pooled[:, :, 1::2])
+    pooled = np.maximum(pooled[..., ::2], pooled[..., 1::2])
+    parents, places = grouped(leaves >> 1)
+    halved = np.zeros((len(parents), 2, 2, 2, 2, 2, 2), np.uint8)
+    x, y, z = (leaves & 1).T
+    halved[places, x, :, y, :, z, :] = pooled
+    return parents, halved.reshape(-1, LEAF_CELLS)

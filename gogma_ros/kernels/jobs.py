@@ -1,0 +1,54 @@
+"""What a launcher needs to expand the cubes of one depth."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gogma_ros.kernels.grid import Grid
+from gogma_ros.kernels.operands import BOUND_REACH, Source, Target
+from gogma_ros.kernels.structs import Address, ExpansionStruct, Split, TableStruct, TaylorOptions
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """One level of the bounding field; `src/field_bound.h` explains its members."""
+
+    grid: Grid
+    values: NDArray[np.uint8]
+    narrowest: int
+    packed: bool
+    cell: float
+    quantum: float
+    tail: float
+    peak: int
+
+    @property
+    def margin(self) -> float:
+        """Values are rounded down, so that empty space stays empty. This gives the step back."""
+        return (self.quantum + self.tail) * 1.001 + 1e-4
+
+    @property
+    def ceiling(self) -> float:
+        """More than F is anywhere."""
+        return self.quantum * self.peak + self.margin
+
+    def struct(self, address: Address) -> TableStruct:
+        layout = self.grid.struct(address), address(self.values), self.narrowest, self.packed
+        return TableStruct(*layout, 1 / self.cell, self.quantum, self.margin, self.peak)
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    target: Target
+    source: Source
+    table: Table
+    split: Split
+    exact: bool  # children that the table cannot rule out are bounded from the components too
+
+    def struct(self, address: Address, threshold: float) -> ExpansionStruct:
+        taylor = TaylorOptions(self.exact, BOUND_REACH * self.target.sigma, self.table.tail)
+        operands = (part.struct(address) for part in (self.table, self.target, self.source))
+        return ExpansionStruct(*operands, self.split, taylor, threshold)

@@ -1,0 +1,47 @@
+"""Calls into the compiled library. ctypes releases the GIL for the length of each."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+import importlib.util
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@functools.cache
+def _library() -> ctypes.CDLL:
+    spec = importlib.util.find_spec("gogma_ros.kernels._native")
+    if spec is None:
+        raise ImportError(
+            "the C++ kernels are not built: run scripts/setup, `pip install .` or `colcon build`"
+        )
+    return ctypes.CDLL(spec.origin)
+
+
+def host_address(array: NDArray[Any]) -> int:
+    if not array.flags.c_contiguous:
+        raise ValueError("kernels take contiguous arrays")
+    return int(array.ctypes.data)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def call(name: str, *arguments: Any) -> None:
+    """Call `gogma_<name>`: arrays and structs go by address, an int as long and a float as float."""
+    function = getattr(_library(), f"gogma_{name}")
+    function.restype = None
+    function(*map(_as_c, arguments))
+
+
+def _as_c(argument: Any) -> Any:
+    if isinstance(argument, np.ndarray):
+        return ctypes.c_void_p(host_address(argument))
+    if isinstance(argument, ctypes.Structure | ctypes.Array):
+        return ctypes.byref(argument)
+    return ctypes.c_long(argument) if isinstance(argument, int) else ctypes.c_float(argument)

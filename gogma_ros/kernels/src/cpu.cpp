@@ -1,0 +1,63 @@
+// The CPU launcher's entry points: whole batches, over threads, with results in a fixed order.
+#include "loops.h"
+#include "threads.h"
+
+static const Loops& loops(int vectorised) {
+#if defined(__x86_64__)
+  if (vectorised && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return AVX2_LOOPS;
+#endif
+  return PORTABLE_LOOPS;
+}
+
+struct Cpu {
+  int threads, vectorised;
+};
+
+extern "C" {
+
+// `survivors` has room for every child. `counts` gets their number, then the look-ups made.
+void gogma_expand(const Cpu* cpu, const Expansion* job, const Cube* parents, long count, Cube* survivors,
+                  long long* counts) {
+  std::atomic<long long> lookups{0};
+  const long grain = job->taylor.enabled ? 1 : job->table.packed ? 32 : 8;
+  std::vector<std::vector<Cube>> parts((count + grain - 1) / grain);
+  in_parallel(count, grain, cpu->threads, [&](long begin, long end) {
+    Cube found[32 * 64];
+    long long work;
+    const long n = loops(cpu->vectorised).expand(*job, parents + begin, end - begin, found, &work);
+    lookups += work;
+    parts[begin / grain].assign(found, found + n);
+  });
+  Cube* end = survivors;
+  for (const auto& part : parts) end = std::copy(part.begin(), part.end(), end);
+  counts[0] = end - survivors, counts[1] = lookups;
+}
+
+void gogma_align(const Cpu* cpu, const Target* target, const Source* source, const AlignOptions* options,
+                 Pose* poses, long count, float* scores) {
+  in_parallel(count, 1, cpu->threads, [&](long i, long) {
+    scores[i] = loops(cpu->vectorised).align(*target, *source, *options, poses[i]);
+  });
+}
+
+void gogma_sample(const Cpu* cpu, const Target* target, const Vec* points, long count, float reach,
+                  Sample* samples) {
+  in_parallel(count, 1024, cpu->threads, [&](long begin, long end) {
+    loops(cpu->vectorised).sample(*target, points + begin, end - begin, reach, samples + begin);
+  });
+}
+
+void gogma_splat(const Cpu* cpu, const Splat* job, const int* tiles, long count, unsigned short* cells) {
+  in_parallel(count, 1, cpu->threads, [&](long i, long) {
+    std::vector<float> scratch(SLAB_SAMPLES * SAMPLES * SAMPLE_ROW);
+    loops(cpu->vectorised).splat(*job, tiles + 3 * i, scratch.data(), cells + i * TILE_LEAVES * LEAF_CELLS);
+  });
+}
+
+void gogma_pool(const Cpu* cpu, const Table* table, const int* tiles, long count, const unsigned char* cells,
+                unsigned char* values) {
+  in_parallel(count, 1, cpu->threads, [&](long i, long) {
+    loops(cpu->vectorised).pool(*table, tiles + 3 * i, cells, values);
+  });
+}
+}

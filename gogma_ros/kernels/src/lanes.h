@@ -1,0 +1,100 @@
+// The few operations that differ between compilers. A CPU works on eight lanes at once and a GPU
+// thread on one; every other header is written once on top of this. NVRTC has no standard headers.
+#pragma once
+
+#ifdef __CUDACC__
+#define GOGMA_FN __device__ inline
+#define GOGMA_ONE_LANE
+#define GOGMA_UNROLL
+#else
+#include <math.h>
+#include <string.h>
+// Internal linkage, so that code built for AVX2 can never stand in for the portable code.
+#define GOGMA_FN static inline __attribute__((always_inline))
+#define GOGMA_UNROLL _Pragma("GCC unroll 16")
+#endif
+
+#ifdef GOGMA_ONE_LANE
+constexpr int LANES = 1;
+typedef float Floats;
+typedef int Ints;
+typedef unsigned Bits;
+
+GOGMA_FN Floats load(const float* values) { return *values; }
+GOGMA_FN Ints lane_numbers() { return 0; }
+template <class T> GOGMA_FN T lane(T value, int) { return value; }
+GOGMA_FN Ints truncated(Floats value) { return (int)value; }
+GOGMA_FN Floats as_floats(Ints value) { return (float)value; }
+GOGMA_FN Floats root(Floats value) { return sqrtf(value); }
+GOGMA_FN Floats magnitude(Floats value) { return fabsf(value); }
+#else
+#pragma GCC diagnostic ignored "-Wpsabi"  // No vector crosses a call: everything is inlined.
+constexpr int LANES = 8;
+typedef float Floats __attribute__((vector_size(32)));
+typedef int Ints __attribute__((vector_size(32)));
+typedef unsigned Bits __attribute__((vector_size(32)));
+
+GOGMA_FN Floats load(const float* values) {
+  Floats result;
+  memcpy(&result, values, sizeof result);
+  return result;
+}
+GOGMA_FN Ints lane_numbers() { return Ints{0, 1, 2, 3, 4, 5, 6, 7}; }
+template <class T> GOGMA_FN auto lane(const T& values, int index) { return values[index]; }
+GOGMA_FN Ints truncated(Floats values) { return __builtin_convertvector(values, Ints); }
+GOGMA_FN Floats as_floats(Ints values) { return __builtin_convertvector(values, Floats); }
+GOGMA_FN Floats magnitude(Floats values) { return (Floats)((Ints)values & 0x7fffffff); }
+GOGMA_FN Floats root(Floats values) {
+  for (int i = 0; i < LANES; ++i) values[i] = sqrtf(values[i]);
+  return values;
+}
+#endif
+
+// Arrays are padded by this many entries, so that a load never leaves them.
+constexpr int PADDING = 16;
+
+template <class T> GOGMA_FN T larger(T a, T b) { return a > b ? a : b; }
+template <class T> GOGMA_FN T smaller(T a, T b) { return a < b ? a : b; }
+
+GOGMA_FN float total(Floats values) {
+  float sum = 0;
+  for (int i = 0; i < LANES; ++i) sum += lane(values, i);
+  return sum;
+}
+
+GOGMA_FN Ints floored(Floats values) {
+#ifdef GOGMA_AVX2
+  return truncated(_mm256_floor_ps(values));
+#else
+  const Ints whole = truncated(values);
+  return as_floats(whole) > values ? whole - 1 : whole;
+#endif
+}
+
+// exp(-x) for x >= 0, to a relative 4e-6, and never below exp(-40).
+GOGMA_FN Floats decay(Floats x) {
+#ifdef GOGMA_ONE_LANE
+  return expf(-fminf(x, 40.0f));
+#else
+  const Floats halvings = smaller(x, Floats{} + 40.0f) * 1.44269504f;
+  const Ints whole = truncated(halvings + 0.5f);
+  const Floats r = (as_floats(whole) - halvings) * 0.69314718f;
+  const Floats series = 1 + r * (1 + r * (0.5f + r * (1 / 6.0f + r * (1 / 24.0f + r * (1 / 120.0f)))));
+  return series * (Floats)((127 - whole) << 23);
+#endif
+}
+
+// One value for each of the eight siblings that share a rotation.
+#ifdef GOGMA_ONE_LANE
+typedef float Eight[8];
+#else
+typedef Floats Eight;
+#endif
+
+GOGMA_FN void add_bytes(Eight& sums, float weight, const unsigned char* bytes) {
+#ifdef GOGMA_AVX2
+  sums += weight * _mm256_cvtepi32_ps(_mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i*)bytes)));
+#else
+  for (int i = 0; i < 8; ++i) sums[i] += weight * bytes[i];
+#endif
+}

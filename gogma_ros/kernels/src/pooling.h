@@ -1,0 +1,119 @@
+// Building the field, one tile at a time: the largest F in each cell, then in windows of cells.
+#pragma once
+#include "field_bound.h"
+
+constexpr int SAMPLES_PER_CELL = 3;
+constexpr int SAMPLES = TILE_SIDE * SAMPLES_PER_CELL + 1;
+constexpr int SAMPLE_ROW = SAMPLES + PADDING;
+constexpr int SLAB_CELLS = 4;  // along x at a time, so that the samples stay in cache
+constexpr int SLAB_SAMPLES = SLAB_CELLS * SAMPLES_PER_CELL + 1;
+
+struct Splat {
+  Target target;
+  double cell;
+  float reach;  // along each axis, in sigmas of each component
+  float scale;  // from the largest sample of a cell to its stored value
+};
+
+// One axis of one Gaussian, on the samples from 0 to `count` that it reaches.
+GOGMA_FN Run profile(float centre, float sharpness, float reach, int count, float* values) {
+  const float half = reach / sqrtf(sharpness);
+  const Run run = {(int)larger(ceilf(centre - half), 0.0f), (int)smaller(floorf(centre + half) + 1, (float)count)};
+  for (int i = run.begin; i < run.end; i += LANES) {
+    const Floats offset = as_floats(lane_numbers() + i) - centre, value = decay(0.5f * sharpness * offset * offset);
+    memcpy(values + i, &value, sizeof value);
+  }
+  return run;
+}
+
+GOGMA_FN bool sample_slab(const Splat& job, const double* corner, float (*samples)[SAMPLES][SAMPLE_ROW]) {
+  const Target& target = job.target;
+  const double per_sample = SAMPLES_PER_CELL / job.cell;
+  const float half = TILE_SIDE * job.cell / 2, reach = job.reach * target.sigma + job.cell;
+  Neighbourhood near = neighbourhood(target, {0, (float)corner[1] + half, (float)corner[2] + half}, half + reach);
+  const float thickness = SLAB_CELLS * job.cell / 2;
+  const Neighbourhood along = neighbourhood(target, {(float)corner[0] + thickness, 0, 0}, thickness + reach);
+  near.x0 = along.x0, near.x1 = along.x1;
+
+  bool any = false;
+  float fx[SLAB_SAMPLES + PADDING], fy[SAMPLE_ROW], fz[SAMPLE_ROW];
+  for (int row = 0; row < near.rows_y * near.rows_z; ++row) {
+    const Run run = run_of(target, near, row % near.rows_y, row / near.rows_y);
+    for (int j = run.begin; j < run.end; ++j) {
+      const float k = target.sharpness[j] / (per_sample * per_sample);
+      const Run xs = profile((target.x[j] - corner[0]) * per_sample, k, job.reach, SLAB_SAMPLES, fx);
+      const Run ys = profile((target.y[j] - corner[1]) * per_sample, k, job.reach, SAMPLES, fy);
+      const Run zs = profile((target.z[j] - corner[2]) * per_sample, k, job.reach, SAMPLES, fz);
+      if (xs.begin >= xs.end || ys.begin >= ys.end || zs.begin >= zs.end) continue;
+      if (!any) memset(samples, 0, SLAB_SAMPLES * sizeof *samples);
+      any = true;
+      for (int x = xs.begin; x < xs.end; ++x)
+        for (int y = ys.begin; y < ys.end; ++y) {
+          const float height = target.weight[j] * fx[x] * fy[y];
+          for (int z = zs.begin; z < zs.end; z += LANES) {
+            const Floats sum = load(&samples[x][y][z]) + height * load(fz + z);
+            memcpy(&samples[x][y][z], &sum, sizeof sum);
+          }
+        }
+    }
+  }
+  return any;
+}
+
+// Fills one zeroed tile, by leaf and cell. Values past the range of the type saturate.
+GOGMA_FN void splat_tile(const Splat& job, const int* tile, float* scratch, unsigned short* cells) {
+  const auto samples = (float(*)[SAMPLES][SAMPLE_ROW])scratch;
+  for (int slab = 0; slab < TILE_SIDE; slab += SLAB_CELLS) {
+    const double corner[3] = {(tile[0] * TILE_SIDE + slab) * job.cell, tile[1] * TILE_SIDE * job.cell,
+                              tile[2] * TILE_SIDE * job.cell};
+    if (!sample_slab(job, corner, samples)) continue;
+    for (int x = 0; x < SLAB_CELLS; ++x)
+      for (int y = 0; y < TILE_SIDE; ++y) {
+        float column[SAMPLES] = {};
+        for (int i = 0; i <= SAMPLES_PER_CELL; ++i)
+          for (int j = 0; j <= SAMPLES_PER_CELL; ++j)
+            for (int z = 0; z < SAMPLES; ++z)
+              column[z] = larger(column[z], samples[x * SAMPLES_PER_CELL + i][y * SAMPLES_PER_CELL + j][z]);
+        for (int z = 0; z < TILE_SIDE; ++z) {
+          float top = 0;
+          for (int i = 0; i <= SAMPLES_PER_CELL; ++i) top = larger(top, column[z * SAMPLES_PER_CELL + i]);
+          cells[leaf_in_tile(slab + x, y, z) * LEAF_CELLS + cell_in_leaf(slab + x, y, z)] =
+              (unsigned short)smaller(top * job.scale, 65535.0f);
+        }
+      }
+  }
+}
+
+constexpr int APRON_SIDE = TILE_SIDE + 8;  // a window and its siblings reach seven cells on
+constexpr int APRON_CELLS = APRON_SIDE * APRON_SIDE * APRON_SIDE;
+
+// Fills the windows of one tile of `table` from `cells`, which has LEAF_CELLS values for each leaf.
+GOGMA_FN void pool_tile(const Table& table, const int* tile, const unsigned char* cells, unsigned char* values) {
+  constexpr int STRIDE[3] = {APRON_SIDE * APRON_SIDE, APRON_SIDE, 1}, SIDE = APRON_SIDE / 4;
+  unsigned char dense[APRON_CELLS + STRIDE[0]] = {};
+  unsigned leaves[SIDE][SIDE][SIDE];
+  for (int n = 0; n < SIDE * SIDE * SIDE; ++n) {
+    const int i = n / SIDE / SIDE, j = n / SIDE % SIDE, k = n % SIDE;
+    const unsigned x = tile[0] * TILE_SIDE + 4 * i, y = tile[1] * TILE_SIDE + 4 * j, z = tile[2] * TILE_SIDE + 4 * k;
+    const unsigned long long leaf = leaves[i][j][k] = find_leaf(table.grid, tile_key(x, y, z), leaf_in_tile(x, y, z));
+    for (int row = 0; leaf && row < 16; ++row)
+      memcpy(dense + (4 * i + row / 4) * STRIDE[0] + (4 * j + row % 4) * STRIDE[1] + 4 * k,
+             cells + leaf * LEAF_CELLS + 4 * row, 4);
+  }
+  const int windows = WIDEST_WINDOW + 1 - table.narrowest;
+  for (int width = 1; width <= WIDEST_WINDOW; ++width) {
+    for (int axis = 0; width > 1 && axis < 3; ++axis)
+      for (int n = 0; n < APRON_CELLS; ++n) dense[n] = larger(dense[n], dense[n + STRIDE[axis]]);
+    for (int n = 0; width >= table.narrowest && n < TILE_LEAVES; ++n) {
+      const int i = n / 64, j = n / 8 % 8, k = n % 8;
+      const unsigned long long leaf = leaves[i][j][k];
+      for (int row = 0; leaf && row < 16; ++row) {
+        const unsigned char* from = dense + (4 * i + row / 4) * STRIDE[0] + (4 * j + row % 4) * STRIDE[1] + 4 * k;
+        const unsigned long long entry = (leaf * windows + width - table.narrowest) * LEAF_CELLS + 4 * row;
+        if (!table.packed) memcpy(values + entry, from, 4);
+        for (int b = 0; table.packed && b < 32; ++b)
+          values[8 * entry + b] = from[b / 8 + 2 * ((b & 1) * STRIDE[0] + (b >> 1 & 1) * STRIDE[1] + (b >> 2 & 1))];
+      }
+    }
+  }
+}

@@ -1,0 +1,57 @@
+"""Aligning a scan from a guess, as tracking does."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gogma_ros.geometry import Array, rigid
+from gogma_ros.kernels.cpu import Cpu
+from gogma_ros.localization.scan_points import dense_scan
+from gogma_ros.localization.site_map import Map
+from gogma_ros.search.refine import DENSE_COMPONENTS, LIGHT_COMPONENTS
+from gogma_ros.search.result import DEFAULT_MIN_SCORE
+from gogma_ros.search.verdict import fits, leads
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    pose: Array
+    score: float
+    covariance: Array
+    accepted: bool  # it fits well enough to publish
+    constrained: bool  # the scan leaves no direction free
+    merit: float
+
+
+def track(
+    site_map: Map,
+    scan: ArrayLike,
+    guesses: Sequence[Array],
+    *,
+    min_score: float = DEFAULT_MIN_SCORE,
+    threads: int = 0,
+) -> list[Fit]:
+    """The fit from each guess of T_map_scan. Along a direction that the scan leaves free, the guess is kept."""
+    model = site_map._model
+    dense = dense_scan(scan, model, Cpu(threads))
+    starts = rigid(None, -site_map._origin) @ np.reshape(guesses, (-1, 4, 4))
+    rough = dense.align(starts, LIGHT_COMPONENTS, model.target)[0]  # the wider mixture has the wider basin
+    results = []
+    for start, pose in zip(starts, dense.align(rough, DENSE_COMPONENTS)[0]):
+        found = dense.evidence(pose)
+        constrained = not len(found.free)
+        if not constrained:
+            found = dense.evidence(dense.held_at(start, found))
+        in_map = rigid(None, site_map._origin) @ found.pose
+        results.append(
+            Fit(in_map, found.score, found.covariance, fits(found, min_score), constrained, found.merit)
+        )
+    return results
+
+
+def clearly_better(first: Fit, second: Fit) -> bool:
+    return leads(first.merit, second.merit)

@@ -1,0 +1,96 @@
+"""Finding one scan in a map, with no first guess."""
+
+from __future__ import annotations
+
+import threading
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gogma_ros.errors import InputError
+from gogma_ros.geometry import Array, apply, levelling, rigid
+from gogma_ros.kernels.backend import choose_backend
+from gogma_ros.kernels.cpu import Cpu
+from gogma_ros.kernels.operands import Source
+from gogma_ros.localization.scan_points import dense_scan
+from gogma_ros.localization.site_map import Map
+from gogma_ros.search.answer import Findings, answer
+from gogma_ros.search.branch_and_bound import Search
+from gogma_ros.search.deadline import Deadline
+from gogma_ros.search.domain import Domain
+from gogma_ros.search.result import DEFAULT_MIN_SCORE, Result
+from gogma_ros.search.surface import thin_surface
+from gogma_ros.settings import check_range, check_search_settings, three_numbers
+
+
+def localize(
+    site_map: Map,
+    scan: ArrayLike,
+    *,
+    max_tilt_deg: float = 10.0,
+    up: ArrayLike = (0.0, 0.0, 1.0),
+    near: ArrayLike | None = None,
+    prove_unique: bool = False,
+    epsilon: float = 0.1,
+    time_limit: float = 20.0,
+    min_score: float = DEFAULT_MIN_SCORE,
+    backend: str = "auto",
+    threads: int = 0,
+    cancel: threading.Event | None = None,
+) -> Result:
+    """Find the pose of an (n, 3) scan in the map.
+
+    The scan's `up` may lean `max_tilt_deg` from the map's z; 180 searches every rotation. `near` is
+    the x, y and radius of a disc that holds the scan's origin. At the time limit, or when `cancel` is
+    set, the result is the best pose so far.
+    """
+    check_search_settings(epsilon, time_limit, threads)
+    check_range("min_score", min_score, 0, 1)
+    domain, upright = _domain(max_tilt_deg, near, site_map._origin), _upright(up)
+    model, cpu, launcher = site_map._model, Cpu(threads), choose_backend(backend, threads)
+    deadline = Deadline(time_limit, cancel)
+
+    dense = dense_scan(scan, model, cpu)
+    means = thin_surface(dense.surface, model.target.sigma, cpu)
+    # Turning about the middle moves the components least, but a hint is about the origin.
+    T_source_scan = upright @ rigid(None, -means.mean(axis=0) if near is None else None)
+    search = Search(
+        launcher, model.target, model.tables, Source(apply(T_source_scan, means)), domain, deadline
+    )
+    search.run(epsilon, hopeless=min_score)
+    unique = prove_unique and search.thorough and search.prove_unique()
+
+    poses, scores = search.optima.poses @ T_source_scan, search.optima.scores
+    return answer(
+        Findings(poses, scores, search.ceiling, search.thorough, unique, launcher.name),
+        dense,
+        deadline,
+        sigma=model.target.sigma,
+        epsilon=epsilon,
+        min_score=min_score,
+        advice=_advice(domain),
+        T_map_target=rigid(None, site_map._origin),
+    )
+
+
+def _domain(max_tilt_deg: float, near: ArrayLike | None, origin: Array) -> Domain:
+    check_range("max_tilt_deg", max_tilt_deg, 0, 180)
+    if near is None:
+        return Domain(np.radians(max_tilt_deg))
+    x, y, radius = three_numbers("near", near)
+    if radius < 0:
+        raise InputError(f"the radius of near must not be negative, not {radius:g}")
+    return Domain(np.radians(max_tilt_deg), (x - origin[0], y - origin[1], radius))
+
+
+def _upright(up: ArrayLike) -> Array:
+    direction = three_numbers("up", up)
+    if not direction.any():
+        raise InputError("up must not be zero")
+    return levelling(direction)
+
+
+def _advice(domain: Domain) -> str:
+    widenings = ["a wider tilt"] if domain.max_tilt < np.pi else []
+    widenings += ["a wider hint"] if domain.near[2] < np.inf else []
+    return "try " + " or ".join([*widenings, "another map"])

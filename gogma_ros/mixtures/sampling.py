@@ -1,0 +1,85 @@
+"""Thinning a cloud evenly, and measuring the surface that it samples."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.spatial import cKDTree
+
+from gogma_ros.errors import InputError
+from gogma_ros.geometry import Array
+
+_HALF_SPAN = 1 << 20  # voxels either side of the origin that a key tells apart
+
+
+def finite_points(cloud: ArrayLike, name: str) -> Array:
+    """The finite rows of an (n, 3) array."""
+    try:
+        points = np.asarray(cloud, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"the {name} must be an array of numbers of shape (n, 3)") from None
+    if points.size and (points.ndim != 2 or points.shape[1] != 3):
+        raise InputError(f"the {name} must have shape (n, 3), not {points.shape}")
+    if points.size and not np.isfinite(points).all():
+        points = points[np.isfinite(points).all(axis=1)]
+    if not points.size:
+        raise InputError(f"the {name} is empty: it has no finite points")
+    return points
+
+
+def voxel_keys(points: Array, size: float) -> NDArray[np.int64]:
+    """One number for each voxel, in the order of x, then y, then z."""
+    cells = np.clip(points / size + _HALF_SPAN, 0, 2 * _HALF_SPAN - 1).astype(np.int64)
+    return cells[:, 0] << 42 | cells[:, 1] << 21 | cells[:, 2]
+
+
+def voxel_groups(points: Array, size: float) -> NDArray[np.intp]:
+    """For each point, the number of its voxel among the occupied ones."""
+    return np.unique(voxel_keys(points, size), return_inverse=True)[1]
+
+
+def voxel_means(points: Array, size: float) -> Array:
+    """The mean of the points in each occupied voxel."""
+    groups = voxel_groups(points, size)
+    sums = np.stack([np.bincount(groups, column) for column in points.T], axis=1)
+    return sums / np.bincount(groups)[:, None]
+
+
+def farthest_points(points: Array, count: int) -> NDArray[np.intp]:
+    """Indices of up to `count` points, each as far as can be from those before it."""
+    centred = (points - points.mean(axis=0)).T.astype(np.float32)
+    chosen = [int(np.argmax((centred**2).sum(axis=0)))]
+    nearest = np.full(len(points), np.inf, np.float32)
+    while len(chosen) < min(count, len(points)):
+        offsets = centred - centred[:, chosen[-1], None]
+        np.minimum(nearest, np.einsum("ij,ij->j", offsets, offsets), out=nearest)
+        chosen.append(int(np.argmax(nearest)))
+    return np.array(chosen)
+
+
+def surface_side(points: Array) -> float:
+    """The side of a square with the area of the sampled surface, as voxels a 40th of that side see it."""
+    sample = points[:: max(1, len(points) // 200_000)]
+    sample = sample - np.median(sample, axis=0)
+    low, high = np.percentile(sample, [1, 99], axis=0)
+    side = float(np.linalg.norm(high - low)) or float(np.ptp(sample, axis=0).max())
+    if side == 0:
+        return 0.0
+    # A tiny cloud has too few points to fill the voxels.
+    across = min(40.0, np.sqrt(len(sample) / 4))
+    for _ in range(4):
+        side = side / across * np.sqrt(len(np.unique(voxel_keys(sample, side / across))))
+    return float(side)
+
+
+def point_spacing(points: Array, side: float) -> float:
+    """The median distance from a point to its nearest distinct neighbour, from patches all over the cloud."""
+    if len(points) > 100_000:
+        keys = voxel_keys(points - points[0], side / 40)
+        points = points[
+            keys % 1_000_003 % (len(points) // 50_000) == keys[0] % 1_000_003 % (len(points) // 50_000)
+        ]
+    points = np.unique(points[:400_000], axis=0)
+    if len(points) < 2:
+        return 0.0
+    return float(np.median(cKDTree(points).query(points[:: max(1, len(points) // 5000)], 2)[0][:, 1]))

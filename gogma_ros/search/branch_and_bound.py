@@ -1,0 +1,178 @@
+"""Branch and bound over SE(3) with the field bound, in sweeps at a falling threshold.
+
+A sweep visits every cube whose bound is above its threshold, depth first. That finds poses in the
+same order as a best-first queue would, in memory that does not grow.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gogma_ros.geometry import Array
+from gogma_ros.kernels.backend import Backend
+from gogma_ros.kernels.jobs import Table
+from gogma_ros.kernels.operands import Source, Target
+from gogma_ros.kernels.structs import Cubes, Split
+from gogma_ros.search.deadline import Deadline
+from gogma_ros.search.domain import Domain, centres, plan
+from gogma_ros.search.optima import Optima
+
+# A distant pose comes close when its score is within this of the best.
+RIVAL_MARGIN = 0.05
+# Poses are distant when they lie this many sigmas, or this angle, apart.
+DISTANT_SIGMAS, DISTANT_ANGLE = 3.0, np.radians(8)
+
+# Once certified, the search keeps looking for rivals until it has made this many look-ups.
+_RIVAL_LOOKUPS = 60_000_000
+# ... and in any case until the threshold is this far below the one that revealed the best pose.
+_CONFIRMATION = 0.015
+_FIRST_STEP, _GROWTH = 0.01, 2.5
+_STARTS_PER_BATCH = 24
+
+
+class Search:
+    def __init__(
+        self,
+        backend: Backend,
+        target: Target,
+        tables: list[Table],
+        source: Source,
+        domain: Domain,
+        deadline: Deadline,
+    ) -> None:
+        self._backend, self._deadline, self._sigma = backend, deadline, target.sigma
+        self._tree = plan(target, tables, source, domain)
+        # From this depth on, a cube's centre lies in the basin of any maximum inside it.
+        self._basin_depth = sum(job.split.half_shift > 1.01 * target.least_sigma for job in self._tree.jobs)
+        self._unresolved = 0.0  # the highest bound of a cube too small to split
+        self.optima = Optima(backend, target, source, domain)
+        self.ceiling = tables[0].ceiling  # proven: no pose in the domain scores more
+        self.history = [(deadline.elapsed, 0.0, self.ceiling)]  # seconds, best score, ceiling
+        self.cubes = self.lookups = 0
+        self.thorough = False  # it went on long enough after the best pose to have met a twin
+
+    def run(self, epsilon: float, hopeless: float = 0.0) -> None:
+        """Find the best pose to within epsilon, and its rivals. Give up once none can score `hopeless`."""
+        epsilon *= 0.9999  # thresholds are rounded to single precision
+        best, revealed_at, swept_to = 0.0, 0.0, self.ceiling
+        for threshold in self._falling_thresholds():
+            complete = self._sweep_for_better(threshold, epsilon)
+            swept_to = threshold if complete else swept_to
+            if self.optima.best > best + 0.002:
+                best, revealed_at = self.optima.best, threshold
+            self.thorough = swept_to <= revealed_at - _CONFIRMATION
+            certified = self.ceiling <= self.optima.best + epsilon
+            looked_enough = self.lookups >= _RIVAL_LOOKUPS or swept_to <= best - RIVAL_MARGIN
+            if not complete or (certified and self.thorough and looked_enough):
+                break
+            if self.ceiling < hopeless and len(self.optima.scores):
+                break
+        self._record()
+
+    def prove_unique(self) -> bool:
+        """Whether every pose distant from the best provably scores RIVAL_MARGIN less."""
+        winner, threshold = self.optima.poses[0], self.optima.best - RIVAL_MARGIN
+
+        def rivalled() -> bool:
+            distant = are_distant(self.optima.poses, winner, self._sigma)
+            return bool((self.optima.scores[distant] > threshold).any())
+
+        if rivalled():
+            return False
+        self._unresolved = 0.0
+        for _ in self._sweep(
+            lambda _: threshold, lambda cubes, split: self._reaching_beyond(winner, cubes, split)
+        ):
+            if self._deadline.passed or rivalled():
+                return False
+        return self._unresolved <= threshold
+
+    def _falling_thresholds(self) -> Iterator[float]:
+        """Each step is sized for the sweep to cost _GROWTH times the last."""
+        threshold, step, cost = self.ceiling - _FIRST_STEP, _FIRST_STEP, 0
+        while threshold > 0:
+            threshold -= step
+            before = self.lookups
+            yield threshold
+            cost, last_cost = self.lookups - before, cost
+            growth = max(cost / last_cost, 1.01) if last_cost else _GROWTH
+            step = min(step * float(np.clip(np.log(_GROWTH) / np.log(growth), 0.5, 2)), 0.1)
+
+    def _sweep_for_better(self, threshold: float, epsilon: float) -> bool:
+        """Meet every basin above the threshold, and go into those that could beat the best. False if cut short."""
+
+        def threshold_at(depth: int) -> float:
+            if depth <= self._basin_depth:
+                return threshold
+            needed = max(threshold, self.optima.best + epsilon)
+            return np.inf if needed >= self.ceiling else needed
+
+        self._unresolved = 0.0
+        for _ in self._sweep(threshold_at):
+            if self._deadline.passed:
+                return False
+        self.ceiling = min(self.ceiling, max(threshold + 1e-6, self.optima.best + epsilon, self._unresolved))
+        self._record()
+        return True
+
+    def _sweep(
+        self, threshold_at: Callable[[int], float], select: Callable[[Cubes, Split], Cubes] | None = None
+    ) -> Iterator[None]:
+        """Yields after each batch."""
+        jobs = self._tree.jobs
+        stack = [(0, self._tree.roots)]
+        while stack:
+            depth, cubes = stack.pop()
+            job, threshold = jobs[depth], threshold_at(depth)
+            if threshold == np.inf:
+                continue
+            size = self._backend.batch_size(job)
+            if len(cubes) > size:
+                stack.append((depth, cubes[size:]))
+            children, lookups = self._backend.expand(job, cubes[:size], threshold)
+            self.cubes += len(cubes[:size]) * job.split.children
+            self.lookups += lookups
+            if select is not None:
+                children = select(children, job.split)
+            if len(children):
+                self._align_from(children, depth)
+                if depth + 1 < len(jobs):
+                    stack.append((depth + 1, children))
+                else:
+                    self._unresolved = max(self._unresolved, float(children["bound"].max()))
+            yield
+
+    def _align_from(self, cubes: Cubes, depth: int) -> None:
+        best = self.optima.best
+        if depth == self._basin_depth:
+            self.optima.explore(cubes, _STARTS_PER_BATCH)
+        elif depth > self._basin_depth:
+            # These could beat the best, even if their basin seems to have been visited.
+            self.optima.climb_from(centres(cubes[[np.argmax(cubes["bound"])]]))
+        if self.optima.best > best:
+            self._record()
+
+    def _reaching_beyond(self, winner: Array, cubes: Cubes, split: Split) -> Cubes:
+        """The cubes that hold some pose distant from the winner."""
+        distances = np.linalg.norm(np.abs(cubes["shift"] - winner[:3, 3]) + split.half_shift, axis=1)
+        beyond = distances > DISTANT_SIGMAS * self._sigma
+        if not beyond.all():
+            angles = _separations(centres(cubes[~beyond]), winner)[1]
+            beyond[~beyond] = angles + split.half_yaw + 2 * split.half_tilt > DISTANT_ANGLE
+        return cubes[beyond]
+
+    def _record(self) -> None:
+        self.history.append((self._deadline.elapsed, self.optima.best, self.ceiling))
+
+
+def are_distant(poses: Array, other: Array, sigma: float) -> NDArray[np.bool_]:
+    distances, angles = _separations(poses, other)
+    return (distances > DISTANT_SIGMAS * sigma) | (angles > DISTANT_ANGLE)
+
+
+def _separations(poses: Array, other: Array) -> tuple[Array, Array]:
+    cosines = (np.einsum("nij,ij->n", poses[:, :3, :3], other[:3, :3]) - 1) / 2
+    return np.linalg.norm(poses[:, :3, 3] - other[:3, 3], axis=1), np.arccos(np.clip(cosines, -1, 1))

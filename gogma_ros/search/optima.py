@@ -1,0 +1,90 @@
+"""The distinct local maxima that a search has met, and the choice of cubes to align from."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
+
+from gogma_ros.geometry import Array
+from gogma_ros.kernels.backend import Backend
+from gogma_ros.kernels.operands import ALIGN_REACH, Source, Target
+from gogma_ros.kernels.structs import AlignOptions, Cubes
+from gogma_ros.search.domain import Domain, centres
+
+_MOST_KEPT = 512
+_MOST_REMEMBERED = 2048
+_MOST_CONSIDERED = 512
+# In sigmas of movement of the source: nearer starts end at one maximum, and nearer maxima are one.
+_SAME_BASIN, _SAME_MAXIMUM = 3.0, 1.0
+
+
+class Optima:
+    def __init__(self, backend: Backend, target: Target, source: Source, domain: Domain) -> None:
+        self._backend, self._target, self._source, self._domain = backend, target, source, domain
+        self._options = AlignOptions((ALIGN_REACH + 1) * target.sigma, 2e-5, 25)
+        self._lever = max(float(np.sqrt(np.mean(source.ranges**2) / 3)), target.sigma)
+        self._starts = np.empty((0, 12))
+        self.poses, self.scores = np.empty((0, 4, 4)), np.empty(0)  # best first
+
+    @property
+    def best(self) -> float:
+        return float(self.scores[0]) if len(self.scores) else 0.0
+
+    def explore(self, cubes: Cubes, most: int) -> None:
+        """Align from the most promising cubes that lie in no basin already visited."""
+        if len(cubes) > _MOST_CONSIDERED:
+            cubes = cubes[np.argpartition(-cubes["bound"], _MOST_CONSIDERED)[:_MOST_CONSIDERED]]
+        poses = centres(cubes[np.argsort(-cubes["bound"], kind="stable")])
+        places = self._places(poses)
+        visited = np.concatenate([self._starts, self._places(self.poses)])
+        fresh = _squared_distances(places, visited).min(axis=1, initial=np.inf) > _SAME_BASIN**2
+        chosen = np.flatnonzero(fresh)[_spread(places[fresh], _SAME_BASIN, most)]
+        self._starts = np.concatenate([self._starts, places[chosen]])[-_MOST_REMEMBERED:]
+        self.climb_from(poses[chosen])
+
+    def climb_from(self, starts: Array) -> None:
+        if not len(starts):
+            return
+        poses, scores = self._backend.align(self._target, self._source, starts, self._options)
+        # A climb that leaves the domain is undone: its start is still a pose with a score.
+        left = ~self._domain.holds(poses, _SAME_BASIN * self._target.sigma)
+        if left.any():
+            in_place = AlignOptions(self._options.reach, 0, 0)
+            poses[left], scores[left] = self._backend.align(
+                self._target, self._source, starts[left], in_place
+            )
+        self._merge(poses, scores)
+
+    def _merge(self, poses: Array, scores: Array) -> None:
+        order = np.argsort(-scores, kind="stable")
+        order = order[_spread(self._places(poses[order]), _SAME_MAXIMUM, len(order))]
+        poses, scores = poses[order], scores[order]
+        same = _squared_distances(self._places(poses), self._places(self.poses)) <= _SAME_MAXIMUM**2
+        new = ~(same & (scores[:, None] <= self.scores)).any(axis=1)
+        kept = ~same[new].any(axis=0)
+        poses, scores = (
+            np.concatenate([self.poses[kept], poses[new]]),
+            np.append(self.scores[kept], scores[new]),
+        )
+        order = np.argsort(-scores, kind="stable")[:_MOST_KEPT]
+        self.poses, self.scores = poses[order], scores[order]
+
+    def _places(self, poses: Array) -> Array:
+        """Points whose distances are how far the source typically moves between poses, in sigmas."""
+        turned = poses[:, :3, :3].reshape(-1, 9) * self._lever
+        return np.concatenate([poses[:, :3, 3], turned], axis=1) / self._target.sigma
+
+
+def _squared_distances(first: Array, second: Array) -> Array:
+    return np.asarray(cdist(first, second, "sqeuclidean"))
+
+
+def _spread(places: Array, radius: float, most: int) -> NDArray[np.intp]:
+    """Up to `most` indices, in order, skipping each place within `radius` of one already taken."""
+    free = np.ones(len(places), bool)
+    taken: list[int] = []
+    while len(taken) < most and free.any():
+        taken.append(int(free.argmax()))
+        free &= _squared_distances(places[taken[-1], None], places)[0] > radius**2
+    return np.array(taken, np.intp)

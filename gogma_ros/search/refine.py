@@ -1,0 +1,131 @@
+"""Aligning the dense scan, and the evidence that a pose is right."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.transform import Rotation
+
+from gogma_ros.geometry import Array, apply, rigid, skew
+from gogma_ros.kernels.cpu import Cpu
+from gogma_ros.kernels.operands import ALIGN_REACH, Source, Target
+from gogma_ros.kernels.structs import AlignOptions
+from gogma_ros.mixtures.sampling import voxel_means
+from gogma_ros.search.surface import even_surface
+
+DENSE_COMPONENTS, LIGHT_COMPONENTS = 3000, 300
+# A direction is free when moving this many dense sigmas along it costs less than this share of the score.
+_PROBE_SIGMAS, _FREE_DROP = 6.0, 0.02
+# Neighbouring points share their errors, so a scan is worth about this many independent ones.
+_INDEPENDENT_POINTS = 20
+_LEAST_NOISE = 0.1  # dense sigmas; what the mixtures themselves cannot resolve
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    pose: Array
+    score: float
+    support: float  # the score of the surfaces that face the way where they fit worst
+    covariance: Array
+    free: Array  # (k, 6): the directions that the scan does not fix
+
+    @property
+    def merit(self) -> float:
+        """What poses are ranked by."""
+        return (self.score + self.support) / 2
+
+
+class DenseScan:
+    """A scan at the resolution of a dense target. Poses carry the points as they were given."""
+
+    def __init__(self, points: Array, target: Target, cpu: Cpu) -> None:
+        self.surface = voxel_means(points, target.sigma)
+        chosen = np.random.default_rng(0).permutation(len(self.surface))[:DENSE_COMPONENTS]
+        self._target, self._cpu = target, cpu
+        self.centre = np.median(self.surface[chosen], axis=0)
+        self._means = self.surface[chosen] - self.centre
+        self._lever = max(float(np.sqrt(np.mean(self._means**2) * 2)), target.sigma)
+        around = even_surface(self.surface, 2 * target.sigma)
+        self._facing = _across(cpu.sample(around, self.surface[chosen]))
+
+    def align(self, poses: Array, components: int, target: Target | None = None) -> tuple[Array, Array]:
+        """The maximum that each pose climbs to with this many of the components, and its height."""
+        target = target or self._target
+        options = AlignOptions(ALIGN_REACH * target.sigma, 1e-2 / components, 20)
+        source = Source(self._means[:components])
+        aligned, heights = self._cpu.align(target, source, poses @ rigid(None, self.centre), options)
+        return aligned @ rigid(None, -self.centre), heights
+
+    def merit(self, pose: Array) -> float:
+        """`evidence(pose).merit`, at a fraction of the cost."""
+        samples = self._cpu.sample(self._target, apply(pose, self._means + self.centre))
+        matches = np.minimum(samples["value"], 1).astype(float)
+        return (float(matches.mean()) + self._support(matches)) / 2
+
+    def evidence(self, pose: Array) -> Evidence:
+        centred = pose @ rigid(None, self.centre)
+        samples = self._cpu.sample(self._target, apply(centred, self._means))
+        matches = np.minimum(samples["value"], 1).astype(float)
+        score = float(matches.mean())
+
+        arms = self._means @ pose[:3, :3].T / self._lever
+        stiffness, directions = np.linalg.eigh(_information(_across(samples), arms, matches))
+        drops = np.array([score - self._score_beside(centred, each) for each in directions.T[:3]])
+        is_free = np.append(drops <= _FREE_DROP * score, [False] * 3)
+        stiffness = np.where(is_free, 1e-9, np.maximum(stiffness, 1e-9))
+        spread = self._noise(samples, matches) / _INDEPENDENT_POINTS * (directions / stiffness) @ directions.T
+        to_origin = np.diag([1, 1, 1, *[1 / self._lever] * 3])
+        to_origin[:3, 3:] = skew(pose[:3, :3] @ self.centre) / self._lever
+        covariance = to_origin @ spread @ to_origin.T
+        return Evidence(pose, score, self._support(matches), covariance, directions.T[is_free])
+
+    def held_at(self, guess: Array, found: Evidence) -> Array:
+        """The pose found, moved back to the guess along its free directions."""
+        start, end = (pose @ rigid(None, self.centre) for pose in (guess, found.pose))
+        turn = Rotation.from_matrix(start[:3, :3] @ end[:3, :3].T).as_rotvec()
+        back = np.append(start[:3, 3] - end[:3, 3], turn * self._lever)
+        return self._moved(end, found.free.T @ found.free @ back) @ rigid(None, -self.centre)
+
+    def _moved(self, centred: Array, step: Array) -> Array:
+        turn = Rotation.from_rotvec(step[3:] / self._lever).as_matrix()
+        return rigid(turn @ centred[:3, :3], centred[:3, 3] + step[:3])
+
+    def _score_beside(self, centred: Array, direction: Array) -> float:
+        """The better score of the two poses a probe away along `direction`."""
+        probe = _PROBE_SIGMAS * self._target.sigma * direction
+        points = np.concatenate([apply(self._moved(centred, step), self._means) for step in (probe, -probe)])
+        values = self._cpu.sample(self._target, points)["value"]
+        return float(np.minimum(values, 1).reshape(2, -1).mean(axis=1).max())
+
+    def _support(self, matches: Array) -> float:
+        """Ground fits nearly anywhere, so it must not vouch for walls that do not."""
+        floor = 0.01 * len(matches) * np.eye(3)  # a way that hardly any surface faces proves nothing
+        matched = np.tensordot(matches, self._facing, 1) + floor * matches.mean()
+        return float(np.linalg.eigvals(np.linalg.solve(self._facing.sum(axis=0) + floor, matched)).real.min())
+
+    def _noise(self, samples: NDArray[np.void], matches: Array) -> float:
+        """The mean squared distance of matched points from their surface."""
+        offsets = samples["slope"] / np.maximum(samples["stiffness"], 1e-30)[:, None]
+        squared = float(matches @ (offsets**2).sum(axis=1) / max(matches.sum(), 1e-9))
+        return squared + (_LEAST_NOISE * self._target.sigma) ** 2
+
+
+def _across(samples: NDArray[np.void]) -> Array:
+    """For each sample, the projection onto the directions across its surface: n n^T on a plane."""
+    value, stiffness = (
+        np.maximum(samples[name].astype(float), 1e-30)[:, None, None] for name in ("value", "stiffness")
+    )
+    slope = samples["slope"].astype(float)
+    across = np.eye(3) - (samples["spread"] - slope[:, :, None] * slope[:, None] / value) / stiffness
+    across[samples["value"] < 1e-3] = 0
+    return np.asarray(across @ across)  # squared, which quiets the roughness along a surface
+
+
+def _information(across: Array, arms: Array, weights: Array) -> Array:
+    motions = np.zeros((len(arms), 3, 6))
+    motions[:, :, :3] = np.eye(3)
+    motions[:, :, 3:] = np.cross(arms[:, None], np.eye(3))
+    forces = (across * weights[:, None, None]) @ motions
+    return np.asarray(np.einsum("na,nb->ab", motions.reshape(-1, 6), forces.reshape(-1, 6)) / len(arms))

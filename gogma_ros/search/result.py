@@ -1,0 +1,32 @@
+"""What a search answers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from gogma_ros.geometry import Array
+
+DEFAULT_MIN_SCORE = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Rival:
+    """Another distinct pose that fits nearly as well."""
+
+    pose: Array
+    score: float
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    status: str  # "localized", "ambiguous" or "not_found"
+    pose: Array | None  # 4x4, map from scan; only the best guess unless localized
+    score: float  # about 1 when all of the scan lies on mapped surfaces
+    gap: float  # proven: no pose in the domain beats this one by more on the search objective
+    certified: bool  # the gap is at most epsilon
+    unique: bool  # proven: no distant pose comes close
+    rivals: tuple[Rival, ...]
+    seconds: float
+    covariance: Array | None  # 6x6: x, y, z of the scan's origin, then rotation about the map's axes
+    message: str  # the verdict in words, with what to try next
+    backend: str

@@ -1,0 +1,58 @@
+"""The `surface` mixture: even components, weighted so that F is near 1 on every surface."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gogma_ros.geometry import Array
+from gogma_ros.kernels.cpu import Cpu
+from gogma_ros.kernels.operands import Target
+from gogma_ros.kernels.structs import Float32
+from gogma_ros.mixtures.sampling import farthest_points, voxel_means
+
+THIN_COMPONENTS = 96
+# The shares of a scan that its thin mixture leaves out: the sparsest, and the farthest from its middle.
+_SPARSE_SHARE, _FAR_SHARE = 0.2, 0.03
+_MOST_TO_CHOOSE_FROM = 6000
+
+
+def even_surface(points: Array, sigma: float) -> Target:
+    """Components one sigma apart, all of height 1."""
+    means = voxel_means(points, sigma)
+    return Target(means, np.ones(len(means)), np.full(len(means), sigma**2))
+
+
+def levelled_surface(points: Array, sigma: float, cpu: Cpu, *, flat_top: bool) -> Target:
+    """Without levelling, foliage and corners would attract any scan.
+
+    F is brought to 1 at the means, or with `flat_top` at the crests beside them. A bound takes the
+    highest F in a box, so crests that stand above the surfaces would loosen every one.
+    """
+    target = even_surface(points, sigma)
+    for steps in (0, 0, 0, 2, 2, 2, 2, 2) if flat_top else (0, 0, 0, 0):
+        target.heights[:] /= _climb(target, target.means, steps, 1.8, cpu)[1]
+    return target
+
+
+def thin_surface(points: Array, sigma: float, cpu: Cpu, count: int = THIN_COMPONENTS) -> Array:
+    """The means that stand for a scan in the search: well spread, and likely to lie on the map's crests."""
+    surface = even_surface(points, sigma)
+    means = surface.means[:: len(surface.means) // _MOST_TO_CHOOSE_FROM + 1]
+    means, density = _climb(surface, means, 2, 1.0, cpu)
+    distance = np.linalg.norm(means - np.median(means, axis=0), axis=1)
+    kept = (density >= np.quantile(density, _SPARSE_SHARE)) & (
+        distance <= np.quantile(distance, 1 - _FAR_SHARE)
+    )
+    means = means[kept] if kept.sum() >= count else means
+    return means[farthest_points(means, count)].astype(float)
+
+
+def _climb(target: Target, places: Float32, steps: int, stride: float, cpu: Cpu) -> tuple[Float32, Float32]:
+    """Mean shift: where it ends, and the highest F on the way."""
+    samples = cpu.sample(target, places)
+    highest = samples["value"]
+    for _ in range(steps):
+        places = places + np.float32(stride) * samples["slope"] / samples["stiffness"][:, None]
+        samples = cpu.sample(target, places)
+        highest = np.maximum(highest, samples["value"])
+    return places, highest
