@@ -12,7 +12,7 @@ from gogma_ros.simulation import Building
 
 _START_NS = 1_700_000_000 * 10**9
 _SCAN_PERIOD_NS = 500_000_000
-_SCANS_PER_LEG = 18
+_SCANS_STANDING, _SCANS_DRIVING = 6, 18
 _ODOMETRY_SLIP = rigid(Rotation.from_euler("z", 0.3, degrees=True).as_matrix(), (0.01, 0, 0))
 _CLOSE_METRES, _CLOSE_RADIANS = 0.5, np.radians(2.5)
 
@@ -49,13 +49,16 @@ class Fix:
 
 def kidnap_drive(building: Building) -> tuple[list[Moment], list[Moment]]:
     """The leg before the kidnap, from the route's start, and the leg after it, to the route's end."""
-    route = building.route[:_SCANS_PER_LEG] + building.route[-_SCANS_PER_LEG:]
+    legs = building.route[:_SCANS_DRIVING], building.route[-_SCANS_DRIVING:]
     moments: list[Moment] = []
     T_odom_base = rigid()
-    for index, T_map_lidar in enumerate(route):
-        T_map_base = T_map_lidar @ invert(T_BASE_LIDAR)
-        if index not in (0, _SCANS_PER_LEG):
-            T_odom_base = T_odom_base @ invert(moments[-1].T_map_base) @ T_map_base @ _ODOMETRY_SLIP
-        scan = building.scan(T_map_lidar, seed=index)
-        moments.append(Moment(_START_NS + index * _SCAN_PERIOD_NS, scan, T_map_base, T_odom_base))
-    return moments[:_SCANS_PER_LEG], moments[_SCANS_PER_LEG:]
+    for leg in legs:
+        for step, T_map_lidar in enumerate([leg[0]] * _SCANS_STANDING + leg):
+            T_map_base = T_map_lidar @ invert(T_BASE_LIDAR)
+            if step > _SCANS_STANDING:
+                T_odom_base = T_odom_base @ invert(moments[-1].T_map_base) @ T_map_base @ _ODOMETRY_SLIP
+            time_ns = _START_NS + len(moments) * _SCAN_PERIOD_NS
+            scan = building.scan(T_map_lidar, seed=len(moments))
+            moments.append(Moment(time_ns, scan, T_map_base, T_odom_base))
+    kidnap = len(moments) // 2
+    return moments[:kidnap], moments[kidnap:]

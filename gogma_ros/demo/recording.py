@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -33,12 +34,11 @@ _LATCHED = Qos(
 
 def write_bag(folder: Path, moments: Sequence[Moment]) -> None:
     """Replaces an earlier recording's files, and leaves anything else in the folder alone."""
-    folder.mkdir(exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder) as scratch:
-        fresh = Path(scratch, folder.name)
+    # Elsewhere first: rosbags wants a new folder, and misreads a # or ? in its path as part of a URI.
+    with tempfile.TemporaryDirectory() as scratch:
+        fresh = Path(scratch, "drive")
         _record(fresh, moments)
-        for file in fresh.iterdir():
-            file.replace(folder / file.name)
+        shutil.copytree(fresh, folder, dirs_exist_ok=True)
 
 
 def _record(folder: Path, moments: Sequence[Moment]) -> None:

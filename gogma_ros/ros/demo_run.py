@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
@@ -14,6 +14,7 @@ from typing import TextIO
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.task import Future
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
@@ -25,6 +26,7 @@ from gogma_ros.ros.standalone import standalone_node
 
 _DEADLINE_SECONDS = 180.0
 _LAST_POSE_SECONDS = 0.5
+_Process = subprocess.Popen[bytes]
 
 
 def run_node_on_bag(
@@ -38,17 +40,16 @@ def run_node_on_bag(
         _python(["gogma_ros.ros.main", *settings], map_file.parent, log) as node,
         _python(["gogma_ros", "play", bag.name], bag.parent, log) as player,
     ):
-        _watch(watcher, call_at_ns, commentary, lambda: node.poll() is None and player.poll() is None)
+        _watch(watcher, call_at_ns, commentary, node, player)
 
 
-def _watch(watcher: Node, call_at_ns: int, commentary: Commentary, is_playing: Callable[[], bool]) -> None:
+def _watch(watcher: Node, call_at_ns: int, commentary: Commentary, node: _Process, player: _Process) -> None:
     relocalize = watcher.create_client(Trigger, "gogma/relocalize")
-    has_called = False
+    reply: Future | None = None
 
     def on_clock(message: Clock) -> None:
-        nonlocal has_called
-        if not has_called and Time.from_msg(message.clock).nanoseconds >= call_at_ns:
-            has_called = True
+        nonlocal reply
+        if reply is None and Time.from_msg(message.clock).nanoseconds >= call_at_ns:
             commentary.on_call()
             reply = relocalize.call_async(Trigger.Request())
             reply.add_done_callback(lambda done: commentary.on_reply(done.result().message))
@@ -65,13 +66,14 @@ def _watch(watcher: Node, call_at_ns: int, commentary: Commentary, is_playing: C
     deadline = time.monotonic() + _DEADLINE_SECONDS
     while time.monotonic() < deadline:
         executor.spin_once(timeout_sec=0.1)
-        if not is_playing():
+        is_searching = reply is not None and not reply.done()
+        if node.poll() is not None or (player.poll() is not None and not is_searching):
             deadline = min(deadline, time.monotonic() + _LAST_POSE_SECONDS)
     executor.shutdown()
 
 
 @contextmanager
-def _python(command: list[str], folder: Path, log: TextIO) -> Iterator[subprocess.Popen[bytes]]:
+def _python(command: list[str], folder: Path, log: TextIO) -> Iterator[_Process]:
     # It runs beside its file because ROS reads an argument as YAML, which not every path survives.
     process = subprocess.Popen([sys.executable, "-m", *command], cwd=folder, stdout=log, stderr=log)
     try:

@@ -43,7 +43,8 @@ def play(path: str | Path, *, rate: float = 1.0, loop: bool = False, ros_args: S
             raise InputError(f"{path} holds no message that can be published here")
         tick = _clock(node, recorded="/clock" in publishers)
         clouds = [name for name in publishers if bag.topics[name].type == CLOUD_TYPE]
-        _wait_for_subscriber([publishers[name] for name in clouds])
+        # The clock stands at the start meanwhile, or a node on simulated time would report it missing.
+        _wait_for_subscriber([publishers[name] for name in clouds], meanwhile=lambda: tick(bag.start_ns))
         while True:
             _publish_in_time(bag.records(list(publishers)), publishers, tick, rate)
             if not loop:
@@ -80,12 +81,13 @@ def _clock(node: Node, *, recorded: bool) -> Callable[[int], None]:
     return lambda time_ns: publisher.publish(Clock(clock=Time(nanoseconds=time_ns).to_msg()))
 
 
-def _wait_for_subscriber(clouds: Sequence[Publisher]) -> None:
+def _wait_for_subscriber(clouds: Sequence[Publisher], *, meanwhile: Callable[[], None]) -> None:
     complain_at = time.monotonic() + _PATIENCE_SECONDS
     while clouds and not any(publisher.get_subscription_count() for publisher in clouds):
         if time.monotonic() > complain_at:
             _log.warning("waiting for a subscriber to %s", " or ".join(cloud.topic_name for cloud in clouds))
             complain_at = math.inf
+        meanwhile()
         time.sleep(0.05)
     time.sleep(_DISCOVERY_SECONDS)
 

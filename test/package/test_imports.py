@@ -21,6 +21,7 @@ TOP_TO_BOTTOM = [
     "io",
     "simulation",
     "settings",
+    "settings",
     "geometry",
     "limits",
     "errors",
