@@ -8,16 +8,19 @@ from setuptools import Extension, find_packages, setup
 
 NAME = "gogma_ros"
 MANIFEST = ElementTree.parse(Path(__file__).with_name("package.xml"))
+# No -march, so that it runs anywhere, and no -ffast-math, so that bounds stay bounds.
+# -Wno-psabi: GCC remarks on vectors passed by value, though none crosses the library's edge.
+FLAGS = ["-std=c++17", "-O3", "-fno-math-errno", "-fno-trapping-math", "-pthread", "-Wno-psabi"]
 
 
 def shared_library(name: str, sources: str, headers: str) -> Extension:
-    """A plain C library for ctypes. No -march, so it runs anywhere; no -ffast-math, so bounds stay bounds."""
+    """A plain C library for ctypes, with nothing of Python in it."""
     return Extension(
         name,
         sources=sorted(glob(sources)),
         depends=sorted(glob(headers)),
         language="c++",
-        extra_compile_args=["-std=c++17", "-O3", "-fno-math-errno", "-fno-trapping-math", "-pthread"],
+        extra_compile_args=FLAGS,
         extra_link_args=["-pthread"],
     )
 
