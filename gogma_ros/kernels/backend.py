@@ -7,11 +7,17 @@ from typing import Protocol
 from gogma_ros.errors import InputError
 from gogma_ros.geometry import Array
 from gogma_ros.kernels.cpu import Cpu
+from gogma_ros.kernels.cuda.device import CudaError
+from gogma_ros.kernels.cuda.fallback import Gpu, GpuOrCpu
+from gogma_ros.kernels.cuda.launcher import Cuda
 from gogma_ros.kernels.jobs import Expansion
 from gogma_ros.kernels.operands import Source, Target
+from gogma_ros.kernels.pairs import PairExpansion
 from gogma_ros.kernels.structs import AlignOptions, Cubes
 
 BACKENDS = ("auto", "cpu", "cuda")
+# It outlives each search, and with it the maps that are on the device.
+GPU = Gpu()
 
 
 class Backend(Protocol):
@@ -20,9 +26,9 @@ class Backend(Protocol):
     @property
     def name(self) -> str: ...
 
-    def batch_size(self, job: Expansion) -> int: ...
+    def batch_size(self, job: Expansion | PairExpansion) -> int: ...
 
-    def expand(self, job: Expansion, parents: Cubes, threshold: float) -> tuple[Cubes, int]: ...
+    def expand(self, job: Expansion | PairExpansion, parents: Cubes, threshold: float) -> tuple[Cubes, int]: ...
 
     def align(
         self, target: Target, source: Source, poses: Array, options: AlignOptions
@@ -30,8 +36,12 @@ class Backend(Protocol):
 
 
 def choose_backend(name: str, threads: int = 0) -> Backend:
+    """A launcher for one search. Where the GPU fails, `auto` carries on and `cuda` raises the cause."""
     if name not in BACKENDS:
         raise InputError(f"backend must be one of {', '.join(BACKENDS)}, not {name!r}")
     if name == "cuda":
-        raise InputError("the CUDA backend is not available")
-    return Cpu(threads)
+        try:
+            return Cuda(GPU.device())
+        except CudaError as error:
+            raise CudaError(f"the cuda backend is not available: {error}") from error
+    return Cpu(threads) if name == "cpu" or GPU.given_up else GpuOrCpu(GPU, Cpu(threads))

@@ -13,7 +13,8 @@ from gogma_ros.kernels import native
 from gogma_ros.kernels.jobs import Expansion
 from gogma_ros.kernels.native import host_address
 from gogma_ros.kernels.operands import ALIGN_REACH, Source, Target
-from gogma_ros.kernels.structs import CUBE, SAMPLE, AlignOptions, Cubes, pack_poses, unpack_poses
+from gogma_ros.kernels.pairs import PairExpansion
+from gogma_ros.kernels.structs import SAMPLE, AlignOptions, Cubes, pack_poses, unpack_poses
 
 
 class Cpu:
@@ -28,17 +29,20 @@ class Cpu:
     def call(self, name: str, *arguments: Any) -> None:
         native.call(name, self._options, *arguments)
 
-    def batch_size(self, job: Expansion) -> int:
+    def batch_size(self, job: Expansion | PairExpansion) -> int:
         """How many parents to expand at once: tens of milliseconds of work for one core."""
+        if isinstance(job, PairExpansion):
+            return max(1, self.threads // 4)
         return max(
             1, (2048 if job.exact else 1 << 17 if not job.table.packed else 1 << 20) // job.split.children
         )
 
-    def expand(self, job: Expansion, parents: Cubes, threshold: float) -> tuple[Cubes, int]:
+    def expand(self, job: Expansion | PairExpansion, parents: Cubes, threshold: float) -> tuple[Cubes, int]:
         """The children of `parents` whose bound is above `threshold`, in order, and the look-ups made."""
-        survivors = np.empty(len(parents) * job.split.children, CUBE)
+        survivors = np.empty(len(parents) * job.split.children, parents.dtype)
         counts = np.zeros(2, np.int64)
-        self.call("expand", job.struct(host_address, threshold), parents, len(parents), survivors, counts)
+        name = "expand_pairs" if isinstance(job, PairExpansion) else "expand"
+        self.call(name, job.struct(host_address, threshold), parents, len(parents), survivors, counts)
         return survivors[: counts[0]].copy(), int(counts[1])
 
     def align(

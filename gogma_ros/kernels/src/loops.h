@@ -2,6 +2,7 @@
 #pragma once
 #include "align.h"
 #include "expand.h"
+#include "pair_score.h"
 #include "pooling.h"
 
 struct Loops {
@@ -10,6 +11,8 @@ struct Loops {
   void (*sample)(const Target&, const Vec* points, long count, float reach, Sample* samples);
   void (*splat)(const Splat&, const int* tile, float* scratch, unsigned short* cells);
   void (*pool)(const Table&, const int* tile, const unsigned char* cells, unsigned char* values);
+  bool (*expand_pair)(const PairExpansion&, const PairCube& parent, int index, PairCube& child);
+  PairSlope (*pair_slope)(const Pairs&, const Vec& shift, const Vec& turn);
 };
 
 extern const Loops PORTABLE_LOOPS, AVX2_LOOPS;
@@ -31,5 +34,5 @@ static void sample_all(const Target& target, const Vec* points, long count, floa
   for (long i = 0; i < count; ++i) samples[i] = sample<false>(target, points[i], reach);
 }
 
-const Loops GOGMA_LOOPS = {expand_all, align, sample_all, splat_tile, pool_tile};
+const Loops GOGMA_LOOPS = {expand_all, align, sample_all, splat_tile, pool_tile, expand_pair, pair_slope};
 #endif
