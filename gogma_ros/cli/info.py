@@ -19,6 +19,7 @@ from gogma_ros.io.map_checks import warn_about_map
 from gogma_ros.io.paths import existing_path
 from gogma_ros.io.point_cloud2 import decode_points
 from gogma_ros.io.stored import METRE
+from gogma_ros.localization.site_map import describe_map
 
 logger = logging.getLogger(__name__)
 
@@ -51,8 +52,6 @@ def run(args: argparse.Namespace) -> int:
 
 def _describe(path: Path) -> dict[str, Any]:
     if path.suffix.lower() == ".gmm":
-        from gogma_ros.localization.site_map import describe_map
-
         return {"kind": "map", **describe_map(path)}
     return _describe_bag(path) if is_bag(path) else _describe_cloud(path)
 

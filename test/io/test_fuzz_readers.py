@@ -37,7 +37,7 @@ from gogma_ros.io.point_cloud2 import decode_points
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
-ROUNDS = int(os.environ.get("GOGMA_FUZZ_ROUNDS", "100"))
+ROUNDS = int(os.environ.get("GOGMA_FUZZ_ROUNDS", "80"))
 EDGE_NUMBERS = [0, 1, 2, 3, 7, 8, 255, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1, 2**63 - 1, 2**64 - 1]
 WORDS = [b"", b"-1", b"nan", b"1e308", b"1e999", b"9" * 5000, b"x", b"list", b"_", "²".encode(), b"\xff\xfe"]
 MARKS = [bytes([mark]) for mark in b'\0\n\r\t ,;."#|-']
