@@ -1,0 +1,129 @@
+"""Small batches of every kind of work, on which a device must agree with the CPU before it is trusted."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.spatial.transform import Rotation
+
+from gogma_ros.geometry import Array, rigid
+from gogma_ros.kernels.cpu import Cpu
+from gogma_ros.kernels.cuda.device import CudaError
+from gogma_ros.kernels.cuda.launcher import Cuda, Job
+from gogma_ros.kernels.field import build_field, build_tables
+from gogma_ros.kernels.jobs import Expansion
+from gogma_ros.kernels.operands import ALIGN_REACH, Source, Target
+from gogma_ros.kernels.pairs import PAIR_CUBE, PairExpansion, Pairs, PairSplit
+from gogma_ros.kernels.structs import CUBE, AlignOptions, Cubes, Split
+from gogma_ros.mixtures.mixture import Mixture
+
+_SIGMA = 0.25
+# Both sides work in single precision, but sum in different orders and have their own sines.
+_TOLERANCE = 2e-4
+# Rounding can also move a look-up into the next cell. That is rare, and changes one component's share.
+_STRAY_SHARE, _STRAY_TOLERANCE = 0.01, 0.05
+_CLIMB_TOLERANCE = 2e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """A target, a source that fits it at the identity, and a job for each bound."""
+
+    target: Target
+    source: Source
+    jobs: dict[str, Job]
+
+    def parents(self, job: Job, count: int) -> Cubes:
+        """Cubes of this job's size around the identity."""
+        offsets = np.random.default_rng(0).uniform(-2, 2, (count, 6))
+        if isinstance(job, PairExpansion):
+            cubes = np.zeros(count, PAIR_CUBE)
+            cubes["turn"] = offsets[:, 3:] * job.split.half_turn
+        else:
+            cubes = np.zeros(count, CUBE)
+            cubes["yaw"] = offsets[:, 3] * job.split.half_yaw
+            cubes["pitch"], cubes["roll"] = offsets[:, 4:].T * job.split.half_tilt
+        cubes["shift"], cubes["bound"] = offsets[:, :3] * job.split.half_shift, np.inf
+        return cubes
+
+    def starts(self, count: int) -> Array:
+        """Poses that climb to the identity."""
+        offsets = np.random.default_rng(0).uniform(-0.08, 0.08, (count, 2, 3))
+        poses = [rigid(Rotation.from_rotvec(turn).as_matrix(), shift) for turn, shift in offsets]
+        return np.array(poses).reshape(-1, 4, 4)
+
+
+@functools.cache
+def check_scene() -> Scene:
+    rng, cpu = np.random.default_rng(0), Cpu(1)
+    means = rng.uniform(-1.5, 1.5, (60, 3))
+    target = Target(means, rng.uniform(0.4, 0.8, len(means)), np.full(len(means), _SIGMA**2))
+    source = Source(means[:40], rng.uniform(0.8, 1.2, 40))
+    fine, coarse = build_tables(build_field(target, cpu), cpu)[:2]
+    mixture = Mixture(means[:20] / 2, np.full(20, 0.01), np.full(20, 1 / 20))
+    pairs, pair_split = Pairs(mixture, mixture), PairSplit.into(2, 0.03, 0.06)
+
+    def split(half_shift: float, tilts: int) -> Split:
+        return Split(half_shift, half_shift / 4, half_shift / 5, tilts, np.pi, 0, 0, np.inf, 1e-5)
+
+    jobs: dict[str, Job] = {
+        "coarse field": Expansion(target, source, coarse, split(coarse.cell, 2), exact=False),
+        "fine field": Expansion(target, source, fine, split(fine.cell, 1), exact=False),
+        "second-order": Expansion(target, source, fine, split(fine.cell / 4, 1), exact=True),
+        "cap": PairExpansion(pairs, pair_split, cap=True),
+        "ball": PairExpansion(pairs, pair_split, cap=False),
+    }
+    return Scene(target, source, jobs)
+
+
+def check_against_cpu(gpu: Cuda) -> None:
+    scene, cpu = check_scene(), Cpu(1)
+    for name, job in scene.jobs.items():
+        parents = scene.parents(job, 37)
+        children = cpu.expand(job, parents, -np.inf)[0]
+        for threshold in (-np.inf, float(np.median(children["bound"]))):
+            if fault := disagreement(gpu.expand(job, parents, threshold)[0], children, threshold):
+                raise CudaError(f"the device disagrees with the CPU on the {name} bound: {fault}")
+
+    starts, reach = scene.starts(5), ALIGN_REACH * _SIGMA
+    for name, iterations, tolerance in (("scores", 0, _TOLERANCE), ("alignment", 30, _CLIMB_TOLERANCE)):
+        task = scene.target, scene.source, starts, AlignOptions(reach, 1e-7, iterations)
+        error = np.max(
+            [np.abs(got - wanted).max() for got, wanted in zip(gpu.align(*task), cpu.align(*task))]
+        )
+        if not error <= tolerance:
+            raise CudaError(f"the device disagrees with the CPU on {name}, by {error:.2g}")
+
+
+def disagreement(survivors: Cubes, children: Cubes, threshold: float) -> str:
+    """How the survivors differ from what pruning all the `children` leaves, or nothing if they do not.
+
+    A bound that is too low loses poses, and one that is too high shows that the arithmetic is not ours.
+    """
+    if not np.isfinite(_centres(survivors)).all():
+        return "it returns cubes that are not finite"
+    distances, places = cKDTree(_centres(children)).query(_centres(survivors))
+    if (distances > 1e-5).any() or (np.diff(places) <= 0).any():
+        return "it returns other cubes, or in another order"
+    if not (survivors["bound"] > np.float32(threshold)).all():
+        return "it keeps cubes that are not above the threshold"
+    if survivors.dtype == PAIR_CUBE and not np.allclose(
+        survivors["centre"], children["centre"][places], rtol=0, atol=_TOLERANCE
+    ):
+        return "it scores their centres differently"
+
+    bounds = np.minimum(children["bound"], threshold)  # the most that a pruned cube's can have been
+    bounds[places] = survivors["bound"]
+    errors = np.abs(bounds - children["bound"])
+    if errors.max() > _STRAY_TOLERANCE or np.mean(errors > _TOLERANCE) > _STRAY_SHARE:
+        way = "low" if (bounds - children["bound"])[errors.argmax()] < 0 else "high"
+        return f"too {way} by {errors.max():.2g}"
+    return ""
+
+
+def _centres(cubes: Cubes) -> Array:
+    names = ("shift", "turn") if cubes.dtype == PAIR_CUBE else ("shift", "yaw", "pitch", "roll", "face")
+    return np.column_stack([cubes[name] for name in names]).astype(float)
