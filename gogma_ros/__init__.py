@@ -8,6 +8,7 @@ from gogma_ros.io.clouds import read_cloud
 from gogma_ros.localization.relocalize import localize
 from gogma_ros.localization.site_map import Map
 from gogma_ros.mixtures.mixture import Mixture
+from gogma_ros.search.register import register
 from gogma_ros.search.result import Result, Rival
 
-__all__ = ["InputError", "Map", "Mixture", "Result", "Rival", "localize", "read_cloud"]
+__all__ = ["InputError", "Map", "Mixture", "Result", "Rival", "localize", "read_cloud", "register"]

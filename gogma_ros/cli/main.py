@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from gogma_ros.cli import demo, info, localize, play, replay
+from gogma_ros.cli import demo, gpu, info, localize, play, replay
 from gogma_ros.cli import map as map_command
 from gogma_ros.errors import InputError
 
@@ -17,6 +17,7 @@ _EXAMPLES = """examples:
   gogma demo
   gogma map site.pcd -o site.gmm
   gogma localize site.gmm scan.pcd --plot found.png
+  gogma register model.ply scan.ply
   gogma replay site.gmm drive/ -o drive.tum
 
 `gogma COMMAND --help` has more."""
@@ -35,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (map_command, localize, replay, play, info, demo):
+    for command in (map_command, localize, register, replay, play, info, gpu, demo):
         command.add_parser(commands)
     args = parser.parse_args(arguments)
     logging.basicConfig(format="gogma: %(message)s", level=logging.WARNING)

@@ -1,0 +1,42 @@
+"""The picture of a registration: the alignment, and the search's two bounds closing over time."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from gogma_ros.cli.pose_plot import draw_result, save
+from gogma_ros.geometry import Array
+from gogma_ros.search.register_searches import History
+from gogma_ros.search.result import Result
+
+
+def plot_registration(
+    path: Path, target: Array, source: Array, result: Result, history: History, bound: str, epsilon: float
+) -> None:
+    figure = Figure(figsize=(13, 10), layout="constrained")
+    alignment, bounds = figure.subfigures(2, 1, height_ratios=(2, 1))
+    draw_result(alignment, target, source, result)
+    draw_bounds(bounds.subplots(), history, bound, epsilon)
+    save(figure, path)
+
+
+def draw_bounds(axes: Any, history: History, bound: str, epsilon: float) -> None:
+    seconds, best, ceiling = np.array(history).T
+    axes.step(seconds, ceiling, where="post", color="tab:red", label="proven: no pose scores more")
+    axes.step(seconds, best, where="post", color="tab:blue", label="best pose so far")
+    axes.fill_between(
+        seconds, best, best + epsilon, step="post", color="tab:blue", alpha=0.15, label="within epsilon of it"
+    )
+    # The first ceilings of a pair bound are so high that they would flatten the rest.
+    top = min(ceiling.max(), 3 * ceiling[-1])
+    axes.set(
+        title=f"the {bound} bound",
+        xlabel="seconds",
+        ylabel="search score" if bound == "field" else "minus the paper's objective",
+        ylim=(0, 1.05 * max(top, best[-1] + epsilon)),
+    )
+    axes.legend(loc="best")

@@ -1,0 +1,172 @@
+"""Aligning any two clouds or mixtures, from any rotation."""
+
+from __future__ import annotations
+
+import threading
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gogma_ros.errors import InputError
+from gogma_ros.geometry import Array, apply, rigid, skew
+from gogma_ros.kernels.backend import Backend, choose_backend
+from gogma_ros.kernels.cpu import Cpu
+from gogma_ros.kernels.pairs import MAX_PAIR_COMPONENTS
+from gogma_ros.mixtures.mixture import Mixture
+from gogma_ros.search.answer import Findings, answer
+from gogma_ros.search.branch_and_bound import are_distant
+from gogma_ros.search.deadline import Deadline
+from gogma_ros.search.model import Model
+from gogma_ros.search.prepared_target import REFINING_COMPONENTS, PreparedTarget
+from gogma_ros.search.refine import LIGHT_COMPONENTS, DenseScan
+from gogma_ros.search.register_searches import History, PaperFrame, field_search, pair_search
+from gogma_ros.search.register_settings import PAPER_COMPONENTS, Settings
+from gogma_ros.search.result import DEFAULT_MIN_SCORE, Result, Rival
+from gogma_ros.search.shape import Shape
+from gogma_ros.search.surface import thin_surface
+from gogma_ros.search.verdict import fits
+
+_THIN_COMPONENTS = 64
+_MOST_REFINED = 64
+_FEWEST_CELLS = 10
+
+
+def register(
+    target: ArrayLike | Mixture,
+    source: ArrayLike | Mixture,
+    *,
+    mixture: str = "surface",
+    components: int | None = None,
+    bound: str | None = None,
+    batch_init: bool = True,
+    refine: bool = True,
+    epsilon: float = 0.1,
+    time_limit: float = 20.0,
+    backend: str = "auto",
+    threads: int = 0,
+    cancel: threading.Event | None = None,
+) -> Result:
+    """Find the pose that carries `source` onto `target`. Each is an (n, 3) cloud or a `Mixture`, in any unit.
+
+    A cloud becomes a `mixture` (surface, svgm, kde or em) of about so many `components`. The `bound`
+    is field, cap or ball; by default it is field if the source's components share a variance, else cap.
+    With cap and ball, `epsilon` and the gap are in the paper's units, and `batch_init` aligns from every
+    cube of the first subdivision. Two mixtures are aligned as they are, with no refinement.
+
+    The target is prepared before the clock starts. At the time limit, or when `cancel` is set, the
+    result is the best pose so far.
+    """
+    settings = Settings(mixture, components, bound, batch_init, refine, epsilon, time_limit, backend, threads)
+    return Registrar(target, settings).register(source, cancel)[0]
+
+
+class Registrar:
+    """Registers any number of sources to one target, which it prepares once."""
+
+    def __init__(self, target: ArrayLike | Mixture, settings: Settings) -> None:
+        self._settings, self._cpu = settings, Cpu(settings.threads)
+        self._target = PreparedTarget(Shape.of(target, "target"), settings, self._cpu)
+
+    def register(
+        self, source: ArrayLike | Mixture, cancel: threading.Event | None = None
+    ) -> tuple[Result, History]:
+        """The result, and how the search's two bounds closed."""
+        settings, target = self._settings, self._target
+        launcher = choose_backend(settings.backend, settings.threads)
+        deadline = Deadline(settings.time_limit, cancel)
+
+        shape = Shape.of(source, "source", target.shape.unit)
+        model = target.model_for(shape)
+        scan = self._dense_scan(shape, model)
+        bound = settings.bound_for(one_variance=shape.has_one_variance(settings.mixture))
+        if bound == "field" and settings.mixture == "surface" and shape.given is None:
+            count = settings.components or _THIN_COMPONENTS
+            thin = Mixture(thin_surface(scan.surface, model.target.sigma, self._cpu, count), 1.0)
+            findings, history = field_search(model, thin, settings, launcher, deadline)
+            candidates = findings
+        else:
+            findings, history = self._search_mixtures(shape, bound, launcher, deadline)
+            candidates = findings if deadline.cancelled else self._led_in(findings, scan)
+
+        sigma, epsilon = model.target.sigma, settings.epsilon
+        result = answer(
+            candidates,
+            scan,
+            deadline,
+            sigma=sigma,
+            epsilon=epsilon,
+            min_score=DEFAULT_MIN_SCORE,
+            advice="if the clouds overlap in part, make the smaller one the source",
+            T_map_target=rigid(),
+        )
+        if not settings.refine or (shape.given is not None and target.shape.given is not None):
+            result = _unrefined(result, findings, scan, sigma, epsilon)
+        return _in_given_coordinates(result, target.shape, shape), history
+
+    def _dense_scan(self, source: Shape, model: Model) -> DenseScan:
+        scan = DenseScan(source.points, model.dense, self._cpu)
+        if len(scan.surface) < _FEWEST_CELLS and source.given is None and self._target.shape.given is None:
+            raise InputError(
+                f"the source is too small for the target's detail: it fills {len(scan.surface)} cells "
+                f"{model.dense.sigma * source.unit:.3g} wide, and {_FEWEST_CELLS} are needed"
+            )
+        return scan
+
+    def _search_mixtures(
+        self, source: Shape, bound: str, launcher: Backend, deadline: Deadline
+    ) -> tuple[Findings, History]:
+        settings, target = self._settings, self._target
+        # The field bound costs the same whatever the target's size, so a surface can be fine.
+        fine = bound == "field" and settings.mixture == "surface"
+        count = settings.components or (REFINING_COMPONENTS if fine else PAPER_COMPONENTS)
+        fixed, moving = target.mixture(count), source.mixture(settings.mixture, count, self._cpu)
+        if len(moving) > MAX_PAIR_COMPONENTS:
+            raise InputError(
+                f"the source has {len(moving):,} components, over {MAX_PAIR_COMPONENTS:,}; give it as a cloud"
+            )
+        if bound == "field":
+            model = target.field_of(fixed, float(moving.variances[0]))
+            return field_search(model, moving, settings, launcher, deadline)
+        frame = PaperFrame.of(target.shape.box, source.box)
+        return pair_search(fixed, moving, frame, settings, launcher, deadline)
+
+    def _led_in(self, findings: Findings, scan: DenseScan) -> Findings:
+        """The paper's refinement. A coarse mixture's optimum can lie outside the dense scan's basin."""
+        poses = findings.poses[:_MOST_REFINED]
+        for surface, count in zip(self._target.ladder, (LIGHT_COMPONENTS, REFINING_COMPONENTS)):
+            poses = scan.align(poses, count, surface)[0]
+        return replace(findings, poses=poses, scores=findings.scores[:_MOST_REFINED])
+
+
+def _unrefined(refined: Result, findings: Findings, scan: DenseScan, sigma: float, epsilon: float) -> Result:
+    """The search's own best pose. It is accepted only where refining would hardly have moved it."""
+    if refined.pose is None:
+        return refined
+    found, middle = scan.evidence(findings.poses[0]), rigid(None, scan.centre)
+    status, message = refined.status, refined.message
+    if status == "localized":
+        message = f"localized with fit {found.score:.2f}, not refined"
+        moved = are_distant(findings.poses[:1] @ middle, refined.pose @ middle, sigma)[0]
+        if moved or not fits(found, DEFAULT_MIN_SCORE):
+            status = "not_found"
+            message = f"the unrefined pose fits {found.score:.2f}, and a refined one {refined.score:.2f}"
+    gap = max(0.0, findings.ceiling - float(findings.scores[0]))
+    evidence = {"pose": found.pose, "score": found.score, "covariance": found.covariance}
+    return replace(refined, status=status, message=message, gap=gap, certified=gap <= epsilon, **evidence)
+
+
+def _in_given_coordinates(result: Result, target: Shape, source: Shape) -> Result:
+    def given(pose: Array) -> Array:
+        return rigid(pose[:3, :3], target.origin + target.unit * apply(pose, -source.origin / target.unit))
+
+    if result.pose is None or result.covariance is None:
+        return result
+    to_origin = np.diag([*[target.unit] * 3, 1, 1, 1])
+    to_origin[:3, 3:] = skew(result.pose[:3, :3] @ source.origin)
+    return replace(
+        result,
+        pose=given(result.pose),
+        rivals=tuple(Rival(given(rival.pose), rival.score) for rival in result.rivals),
+        covariance=to_origin @ result.covariance @ to_origin.T,
+    )
