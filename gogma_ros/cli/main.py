@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from gogma_ros.cli import demo, gpu, info, localize, play, replay
+from gogma_ros.cli import demo, gpu, info, localize, play, register, replay
 from gogma_ros.cli import map as map_command
 from gogma_ros.errors import InputError
 
