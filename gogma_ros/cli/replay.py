@@ -86,7 +86,7 @@ def run(args: argparse.Namespace) -> int:
     if args.plot:
         from gogma_ros.cli.trajectory_plot import plot_trajectory
 
-        plot_trajectory(site_map.points, trajectory, scans, Path(args.plot).expanduser())
+        plot_trajectory(Path(args.plot).expanduser(), site_map.points, trajectory, scans)
     return 0 if len(trajectory) >= scans else 1
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from gogma_ros.errors import InputError
 from gogma_ros.geometry import invert
 from gogma_ros.localization.relocalize import localize
-from gogma_ros.localization.result import Result
+from gogma_ros.search.result import Result
 from gogma_ros.localization.scan import Scan
 from gogma_ros.localization.tracking import Track, Tracker, is_beaten
 
@@ -40,9 +40,9 @@ def find_candidates(
     """Search for `scan`. `prior` is the one track that the robot had, if that fits this scan."""
     try:
         result = _search(tracker, scan, hint, cancel)
+        found = _refit(tracker, scan, result)
     except InputError as error:
         return Outcome(f"not_found: {error}")
-    found = _refit(tracker, scan, result)
     if result.status == "localized" and not found:
         return Outcome("not_found: the pose that the search found could not be tracked", [], result)
     if result.status == "ambiguous" and len(found) < 2:
@@ -88,7 +88,7 @@ def _refit(tracker: Tracker, scan: Scan, result: Result) -> list[Track]:
     rivals = result.rivals if result.status == "ambiguous" else ()
     fits = tracker.align(scan.points, [result.pose, *(rival.pose for rival in rivals)])
     sound = [fit for fit in fits if fit.accepted and fit.constrained and tracker.sweep_agrees(scan, fit)]
-    return tracker.distinct([Track(scan, fit, (fit.score,)) for fit in sound])
+    return tracker.distinct([Track(scan, fit, (fit.merit,)) for fit in sound])
 
 
 def _facing(tracks: list[Track], heading: float | None) -> list[Track]:

@@ -92,5 +92,5 @@ def _tf_topics(bag: Bag, cloud_topic: str) -> list[str]:
 def _imu_topics(bag: Bag) -> list[str]:
     names = [name for name, topic in bag.topics.items() if topic.type == _IMU_TYPE and topic.count]
     if len(names) > 1:
-        names = [name for name in names if name == "/imu"]
+        names = [name for name in names if name in ("/imu", "/imu/data")][:1]  # as REP-145 names it
     return names

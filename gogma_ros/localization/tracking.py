@@ -8,6 +8,7 @@ from statistics import median
 
 import numpy as np
 
+from gogma_ros.errors import InputError
 from gogma_ros.geometry import Array, rigid, separation
 from gogma_ros.localization.fit import Fit, clearly_better, track
 from gogma_ros.localization.scan import Scan
@@ -15,9 +16,9 @@ from gogma_ros.localization.settings import Settings
 from gogma_ros.localization.site_map import Map
 from gogma_ros.localization.transforms import SECOND, interpolate
 
-# A wrong place can score above min_score, but seldom nearly as well as the right one just did.
-_SCORE_KEPT = 0.8
-_SCORES_REMEMBERED = 5
+# A wrong place can pass min_score, but seldom fits nearly as well as the right one just did. Merit shows
+# it better than score, which floors and ceilings keep high.
+_MERIT_KEPT, _MERITS_REMEMBERED = 0.85, 5
 # How far alignment may move a prediction. Any further, and it has slid into some other fit.
 _SLIP_METRES, _SLIP_RADIANS, _SLIP_PER_MOTION = 1.0, math.radians(15), 0.25
 _UNSEEN_SPEED, _MAX_UNSEEN_METRES = 3.0, 3.0
@@ -33,7 +34,7 @@ class Track:
 
     scan: Scan
     fit: Fit
-    scores: tuple[float, ...]
+    merits: tuple[float, ...]
     before: tuple[int, Array] | None = None  # the stamp and the base's pose one fit earlier
     blind_metres: float = 0.0
     misses: tuple[int, ...] = ()  # the stamps of the scans that have not fitted since
@@ -59,11 +60,11 @@ class Track:
         return interpolate(self.before[1], self.T_map_base, 1 + ahead)
 
     def moved(self, scan: Scan, fit: Fit) -> Track:
-        scores = (*self.scores, fit.score)[-_SCORES_REMEMBERED:]
+        merits = (*self.merits, fit.merit)[-_MERITS_REMEMBERED:]
         travelled, _ = separation(self.T_map_base, scan.base_pose(fit.pose))
         blind_metres = 0.0 if fit.constrained else self.blind_metres + travelled
         before = self.scan.stamp, self.T_map_base
-        return Track(scan, fit, scores, before, blind_metres, (), self.rival_since)
+        return Track(scan, fit, merits, before, blind_metres, (), self.rival_since)
 
     def missed(self, scan: Scan) -> Track:
         return replace(self, misses=(*self.misses, scan.stamp))
@@ -77,7 +78,10 @@ class Tracker:
     def advance(self, tracks: list[Track], scan: Scan) -> list[Track]:
         """Each track after one more scan, without those that are lost or have run into another."""
         guesses = [each.predict(scan) @ scan.T_base_sensor for each in tracks]
-        fits = [self._vet(each, scan, fit) for each, fit in zip(tracks, self.align(scan.points, guesses))]
+        try:
+            fits = [self._vet(each, scan, fit) for each, fit in zip(tracks, self.align(scan.points, guesses))]
+        except InputError:  # Too small to align, as when something covers the sensor.
+            fits = [None] * len(tracks)
         found = [fit for fit in fits if fit is not None]
         advanced = [
             each.missed(scan) if fit is None or is_beaten(fit, found) else each.moved(scan, fit)
@@ -94,7 +98,7 @@ class Tracker:
     def distinct(self, tracks: list[Track]) -> list[Track]:
         """One track for each place, best first."""
         kept: list[Track] = []
-        for each in sorted(tracks, key=lambda each: (len(each.misses), -each.fit.score)):
+        for each in sorted(tracks, key=lambda each: (len(each.misses), -each.fit.merit)):
             if not any(each.scan is other.scan and self.same_place(each.fit, other.fit) for other in kept):
                 kept.append(each)
         return kept
@@ -107,13 +111,14 @@ class Tracker:
         """Just after a kidnap most of a gathered scan is of the old place, so the newest sweep has a veto."""
         if scan.sweep is scan.points:
             return True
-        return self.align(scan.sweep, [fit.pose])[0].score >= _SCORE_KEPT * fit.score
+        (alone,) = self.align(scan.sweep, [fit.pose])
+        return alone.merit >= _MERIT_KEPT * fit.merit and self.same_place(alone, fit)
 
     def _vet(self, old: Track, scan: Scan, fit: Fit) -> Fit | None:
         """The fit if it can be believed; without odometry, maybe a better one from close by."""
         if scan.motion_since(old.scan) is None and (old.before is None or not _follows(old, scan, fit)):
             fits = [fit, *self.align(scan.points, _unforeseen_moves(old, scan))]
-            fit = max(fits, key=lambda each: each.score)
+            fit = max(fits, key=lambda each: each.merit)
         return fit if _follows(old, scan, fit) and self.sweep_agrees(scan, fit) else None
 
 
@@ -124,7 +129,7 @@ def is_beaten(fit: Fit, others: list[Fit]) -> bool:
 def _follows(old: Track, scan: Scan, fit: Fit) -> bool:
     """Whether `fit` continues the track, as opposed to being the nearest fit after a kidnap."""
     has_odometry = scan.motion_since(old.scan) is not None
-    if not fit.accepted or fit.score < _SCORE_KEPT * median(old.scores):
+    if not fit.accepted or fit.merit < _MERIT_KEPT * median(old.merits):
         return False
     if not fit.constrained and (not has_odometry or old.blind_metres > _MAX_BLIND_METRES):
         return False

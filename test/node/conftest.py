@@ -1,0 +1,28 @@
+from contextlib import ExitStack
+
+import pytest
+from gogma_ros.localization.site_map import Map
+
+from gogma_ros.simulation import generate_building
+
+
+@pytest.fixture(scope="session")
+def building():
+    return generate_building()
+
+
+@pytest.fixture(scope="session")
+def map_file(building, tmp_path_factory):
+    path = tmp_path_factory.mktemp("node") / "building.gmm"
+    Map.build(building.surface_points(0.1)).save(path)
+    return path
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts the real node in a process of its own, and returns the peer that talks to it."""
+    pytest.importorskip("rclpy", reason="ROS 2 is not installed")
+    from node_peer import running_node
+
+    with ExitStack() as stack:
+        yield lambda *arguments, **options: stack.enter_context(running_node(tmp_path, *arguments, **options))

@@ -1,0 +1,142 @@
+"""What happens while a search runs on its thread. The real search is held back until the test lets it go."""
+
+import gc
+import threading
+import tracemalloc
+
+import pytest
+from robot_driver import START, Driver, assert_close
+
+from gogma_ros.localization import candidates
+from gogma_ros.localization.candidates import Hint
+from gogma_ros.localization.transforms import SECOND
+
+
+@pytest.fixture
+def gate(monkeypatch):
+    gate, localize = threading.Event(), candidates.localize
+
+    def held_back(*arguments, cancel, **options):
+        while not gate.wait(0.005) and not cancel.is_set():
+            pass
+        return localize(*arguments, cancel=cancel, **options)
+
+    monkeypatch.setattr(candidates, "localize", held_back)
+    yield gate
+    gate.set()
+
+
+@pytest.mark.parametrize("odometry", [True, False])
+def test_driving_during_the_search_leaves_no_error_behind(house, gate, odometry):
+    driver = Driver(house, live=True, odometry=odometry)
+    driver.drive(house.route[:50])
+    assert driver.state == "searching" and not driver.estimates and not driver.transforms
+    gate.set()
+    driver.finish_search()
+    assert [estimate.stamp for estimate in driver.estimates] == [driver.now]
+    driver.assert_all_right()
+    T_map_child = driver.transforms[-1].T_map_child
+    assert_close(T_map_child @ driver.T_odom_base if odometry else T_map_child, house.route[49])
+
+
+@pytest.mark.parametrize("scans_after", [1, 6])
+def test_a_result_overtaken_by_a_kidnap_is_dropped(house, gate, scans_after):
+    driver = Driver(house, live=True, hinted=False)
+    driver.ask()
+    driver.drive(house.route[:4])
+    driver.drive(house.route[50 : 50 + scans_after], carried=True)
+    gate.set()
+    driver.finish_search()
+    assert not driver.estimates and not driver.transforms
+    assert driver.replies == [(False, "dropped: the scans that came during the search do not fit")]
+    driver.drive(house.route[56:57])
+    driver.finish_search()
+    driver.assert_all_right()
+
+
+def test_a_newer_request_overtakes_an_older_one(house, gate):
+    driver = Driver(house, live=True, hinted=False)
+    driver.ask()
+    driver.drive(house.route[:1])
+    driver.ask()
+    assert driver.replies == [(False, "dropped: overtaken by a newer request")]
+    driver.drive(house.route[50:51], carried=True)
+    gate.set()
+    driver.finish_search()
+    assert driver.replies[1][0] and len(driver.estimates) == 1
+    driver.assert_all_right()
+
+
+def test_tracking_goes_on_during_a_search_and_a_kidnap_restarts_it(house, gate):
+    driver = Driver(house, live=True)
+    gate.set()
+    driver.drive(house.route[:1])
+    driver.finish_search()
+    gate.clear()
+    driver.ask()
+    assert len(driver.drive(house.route[1:5])) == 4
+    driver.drive(house.route[50:54], carried=True)
+    assert driver.state == "lost" and "lost during the search" in driver.replies[0][1]
+    gate.set()
+    driver.finish_search()
+    assert driver.estimates[-1].stamp == driver.now
+    driver.assert_all_right()
+
+
+def test_a_request_with_no_scan_coming_is_answered(house):
+    driver = Driver(house, live=True, hinted=False)
+    driver.ask()
+    driver.step(seconds=4)
+    assert not driver.replies
+    driver.step(seconds=2)
+    ((success, message),) = driver.replies
+    assert not success and "waiting for scans" in message
+
+
+def test_closing_answers_the_caller_and_ends_the_search(house, gate):
+    others = set(threading.enumerate())
+    driver = Driver(house, live=True, hinted=False)
+    driver.ask()
+    driver.drive(house.route[:1])
+    (worker,) = set(threading.enumerate()) - others
+    driver.robot.close()
+    worker.join(30)
+    assert not worker.is_alive() and driver.replies == [(False, "dropped: the node is stopping")]
+
+
+def test_a_long_search_holds_a_bounded_number_of_scans(house, gate):
+    driver = Driver(house, live=True, odometry=False, period=SECOND // 10)
+    points = driver.look(house.route[0])
+    tracemalloc.start()
+    for _ in range(300):
+        driver.move(house.route[0])
+        driver.robot.add_scan(points, "lidar", driver.now, driver.now)
+        driver.step()
+    held, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    driver.robot.close()
+    assert held < 120 * points.nbytes
+
+
+def test_looped_scans_and_requests_leave_nothing_behind(house):
+    driver = Driver(house, live=True)
+
+    def lap():
+        driver.now = START
+        for leg in (house.route[:4], house.route[4:8]):
+            driver.drive(leg[:1])
+            driver.ask(Hint(*leg[1][:2, 3], radius=1))
+            driver.drive(leg[1:])
+            driver.finish_search()
+        driver.assert_all_right()
+        assert [success for success, _ in driver.replies] == [True, True]
+        driver.estimates, driver.transforms, driver.replies = [], [], []
+        gc.collect()
+        return tracemalloc.get_traced_memory()[0], threading.active_count()
+
+    tracemalloc.start()
+    laps = [lap() for _ in range(4)]
+    tracemalloc.stop()
+    driver.robot.close()
+    assert laps[-1][0] - laps[1][0] < driver.look(house.route[0]).nbytes
+    assert laps[-1][1] <= laps[1][1]
