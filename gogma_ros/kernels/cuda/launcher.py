@@ -19,7 +19,7 @@ from gogma_ros.kernels.structs import CUBE, AlignOptions, Cubes, pack_poses, unp
 Job = Expansion | PairExpansion
 
 # As in src/search.cu.
-_BLOCK, _SIBLINGS, _GROUP = 128, 8, 256
+_BLOCK, _SIBLINGS, _GROUP, _TEAM = 128, 8, 256, 64
 _TALLY = np.dtype([("survivors", "u8"), ("lookups", "u8")])
 
 # A child needs a slot, a place among the survivors, and a share of its family's bookkeeping.
@@ -66,7 +66,7 @@ class Cuda:
         with self._device.held():
             operands = target.struct(self._device.address), source.struct(self._device.address)
             moving, scores = self._upload("poses", packed), self._buffer("scores", len(poses), np.float32)
-            self._device.launch("align_poses", len(poses), 1, *operands, options, moving, scores)
+            self._device.launch("align_poses", len(poses) * _TEAM, _TEAM, *operands, options, moving, scores)
             return unpack_poses(_download(moving, packed.dtype)), _download(scores, np.float32).astype(float)
 
     def _expand(self, job: Job, parents: Cubes, threshold: float) -> tuple[Cubes, int]:

@@ -62,7 +62,9 @@ GOGMA_FN bool solve_step(const Linearization& at, float damping, float* step) {
 }
 
 // Climbs from `pose` to a local maximum of the score, and returns that score. It never falls.
-GOGMA_FN float align(const Target& target, const Source& source, const AlignOptions& options, Pose& pose) {
+// `source` is a Source, or on a GPU one that a block of threads shares.
+template <class Moving>
+GOGMA_FN float align(const Target& target, const Moving& source, const AlignOptions& options, Pose& pose) {
   Linearization at = linearize(target, source, pose, options.reach);
   float damping = 0.02f;
   for (int iteration = 0; iteration < options.iterations; ++iteration) {

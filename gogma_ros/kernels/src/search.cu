@@ -69,9 +69,34 @@ gather_survivors(const Cube* slots, const int* found, int count, int size, const
   for (int k = 0; k < found[family]; ++k) survivors[start + k] = slots[family * size + k];
 }
 
-extern "C" __global__ void __launch_bounds__(32)
+// A search aligns a few poses at a time, so each gets a team of threads, which share out its components.
+constexpr int TEAM = 64;
+struct TeamSource {
+  Source whole;
+};
+
+// Every thread gets the same sum, so all take the same steps in `align` and meet at these barriers.
+GOGMA_FN Linearization linearize(const Target& target, const TeamSource& source, const Pose& pose, float reach) {
+  __shared__ Linearization parts[TEAM], sum;
+  const int member = threadIdx.x, first = source.whole.count * member / TEAM;
+  Source share = source.whole;
+  share.x += first, share.y += first, share.z += first, share.weight += first;
+  share.count = source.whole.count * (member + 1) / TEAM - first;
+  parts[member] = linearize(target, share, pose, reach);
+  __syncthreads();
+  for (int entry = member; entry < (int)(sizeof sum / sizeof(float)); entry += TEAM) {
+    float column = 0;
+    for (int other = 0; other < TEAM; ++other) column += ((const float*)&parts[other])[entry];
+    ((float*)&sum)[entry] = column;
+  }
+  __syncthreads();
+  return sum;
+}
+
+// A block of TEAM threads for each pose. With no iterations it only scores them.
+extern "C" __global__ void __launch_bounds__(64)
 align_poses(const Target target, const Source source, const AlignOptions options, Pose* poses, float* scores) {
   Pose pose = poses[blockIdx.x];
-  scores[blockIdx.x] = align(target, source, options, pose);
-  poses[blockIdx.x] = pose;
+  const float score = align(target, TeamSource{source}, options, pose);
+  if (threadIdx.x == 0) poses[blockIdx.x] = pose, scores[blockIdx.x] = score;
 }
