@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from gogma_ros.geometry import Array
 from gogma_ros.kernels import native
-from gogma_ros.kernels.jobs import Expansion
+from gogma_ros.kernels.jobs import Expansion, Table
 from gogma_ros.kernels.native import host_address
 from gogma_ros.kernels.operands import ALIGN_REACH, Source, Target
 from gogma_ros.kernels.pairs import PairExpansion
-from gogma_ros.kernels.structs import SAMPLE, AlignOptions, Cubes, pack_poses, unpack_poses
+from gogma_ros.kernels.structs import SAMPLE, AlignOptions, Cubes, Float32, pack_poses, unpack_poses
 
 
 class Cpu:
@@ -53,6 +53,12 @@ class Cpu:
         operands = target.struct(host_address), source.struct(host_address)
         self.call("align", *operands, options, packed, len(packed), scores)
         return unpack_poses(packed), scores.astype(float)
+
+    def estimate(self, table: Table, source: Source, cubes: Cubes) -> Float32:
+        """Roughly the score at the centre of each cube, from the finest table."""
+        scores = np.empty(len(cubes), np.float32)
+        self.call("estimate", table.struct(host_address), source.struct(host_address), cubes, len(cubes), scores)
+        return scores
 
     def sample(self, target: Target, points: NDArray[Any], reach: float = ALIGN_REACH) -> NDArray[np.void]:
         """F and its derivatives at each point, from the components within `reach` sigmas."""

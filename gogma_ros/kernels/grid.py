@@ -62,9 +62,9 @@ class Grid:
         )
         homes &= (1 << 32 - self._hash_shift) - 1
         order, counter = np.argsort(homes, kind="stable"), np.arange(len(keys))
-        places = np.maximum.accumulate(homes[order] - counter) + counter
-        self._slots = np.zeros(((1 << 32 - self._hash_shift) + len(keys) + 1, 2), np.uint32)
-        self._slots[places] = np.stack([keys[order], order + 1], axis=1)
+        places = np.maximum.accumulate(homes[order] - counter) + counter + 1
+        self._slots = np.zeros(((1 << 32 - self._hash_shift) + len(keys) + 2, 2), np.uint32)
+        self._slots[places] = np.stack([keys[order], (order + 1) * TILE_LEAVES], axis=1)
 
     def struct(self, address: Address) -> GridStruct:
         return GridStruct(address(self._slots), address(self._leaves), self._hash_shift)

@@ -55,7 +55,7 @@ def localize(
     # Turning about the middle moves the components least, but a hint is about the origin.
     T_source_scan = upright @ rigid(None, -means.mean(axis=0) if near is None else None)
     search = Search(
-        launcher, model.target, model.tables, Source(apply(T_source_scan, means)), domain, deadline
+        launcher, model.target, model.tables, Source(apply(T_source_scan, means)), domain, deadline, cpu
     )
     search.run(epsilon, hopeless=min_score)
     unique = prove_unique and search.thorough and search.prove_unique()

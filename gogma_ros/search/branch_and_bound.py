@@ -7,12 +7,14 @@ same order as a best-first queue would, in memory that does not grow.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gogma_ros.geometry import Array
 from gogma_ros.kernels.backend import Backend
+from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.jobs import Table
 from gogma_ros.kernels.operands import Source, Target
 from gogma_ros.kernels.structs import Cubes, Split
@@ -26,11 +28,11 @@ RIVAL_MARGIN = 0.05
 DISTANT_SIGMAS, DISTANT_ANGLE = 3.0, np.radians(8)
 
 # Once certified, the search keeps looking for rivals until it has made this many look-ups.
-_RIVAL_LOOKUPS = 60_000_000
-# ... and in any case until the threshold is this far below the one that revealed the best pose.
-_CONFIRMATION = 0.015
-_FIRST_STEP, _GROWTH = 0.01, 2.5
-_STARTS_PER_BATCH = 24
+_RIVAL_LOOKUPS = 30_000_000
+# ... and in any case until the threshold is this far below the bound that revealed the best pose.
+_CONFIRMATION = 0.03
+_FIRST_STEP, _GROWTH = 0.02, 2.5
+_STARTS_PER_BATCH = 16
 
 
 class Search:
@@ -42,35 +44,39 @@ class Search:
         source: Source,
         domain: Domain,
         deadline: Deadline,
+        cpu: Cpu | None = None,
     ) -> None:
         self._backend, self._deadline, self._sigma = backend, deadline, target.sigma
         self._tree = plan(target, tables, source, domain)
         # From this depth on, a cube's centre lies in the basin of any maximum inside it.
         self._basin_depth = sum(job.split.half_shift > 1.01 * target.least_sigma for job in self._tree.jobs)
+        self._estimate = partial((cpu or Cpu()).estimate, tables[0], source)
         self._unresolved = 0.0  # the highest bound of a cube too small to split
         self.optima = Optima(backend, target, source, domain)
         self.ceiling = tables[0].ceiling  # proven: no pose in the domain scores more
         self.history = [(deadline.elapsed, 0.0, self.ceiling)]  # seconds, best score, ceiling
         self.cubes = self.lookups = 0
-        self.thorough = False  # it went on long enough after the best pose to have met a twin
+        self._swept_to = self.ceiling  # every basin with a higher bound has been met
+        self._epsilon, self._looking_further = 0.0, True
 
     def run(self, epsilon: float, hopeless: float = 0.0) -> None:
         """Find the best pose to within epsilon, and its rivals. Give up once none can score `hopeless`."""
-        epsilon *= 0.9999  # thresholds are rounded to single precision
-        best, revealed_at, swept_to = 0.0, 0.0, self.ceiling
-        for threshold in self._falling_thresholds():
-            complete = self._sweep_for_better(threshold, epsilon)
-            swept_to = threshold if complete else swept_to
-            if self.optima.best > best + 0.002:
-                best, revealed_at = self.optima.best, threshold
-            self.thorough = swept_to <= revealed_at - _CONFIRMATION
-            certified = self.ceiling <= self.optima.best + epsilon
-            looked_enough = self.lookups >= _RIVAL_LOOKUPS or swept_to <= best - RIVAL_MARGIN
-            if not complete or (certified and self.thorough and looked_enough):
+        self._epsilon = epsilon * 0.9999  # thresholds are rounded to single precision
+        step, last_cost = _FIRST_STEP, 0
+        while self._swept_to > max(self._goal(), 0) and (self.ceiling >= hopeless or not self.optima.best):
+            lookups = self.lookups
+            # Going straight to a goal that is near costs less than getting there in steps.
+            if not self._sweep_down_to(self._swept_to - step * (2 if self._swept_to - 2 * step <= self._goal() else 1)):
                 break
-            if self.ceiling < hopeless and len(self.optima.scores):
-                break
+            cost = self.lookups - lookups
+            growth = max(cost / last_cost, 1.01) if last_cost else _GROWTH
+            step, last_cost = min(step * float(np.clip(np.log(_GROWTH) / np.log(growth), 0.5, 2)), 0.1), cost
         self._record()
+
+    @property
+    def thorough(self) -> bool:
+        """Whether the search went on far enough past the best pose to have met a twin of it."""
+        return self._swept_to <= self.optima.revealed_at - _CONFIRMATION
 
     def prove_unique(self) -> bool:
         """Whether every pose distant from the best provably scores RIVAL_MARGIN less."""
@@ -90,31 +96,31 @@ class Search:
                 return False
         return self._unresolved <= threshold
 
-    def _falling_thresholds(self) -> Iterator[float]:
-        """Each step is sized for the sweep to cost _GROWTH times the last."""
-        threshold, step, cost = self.ceiling - _FIRST_STEP, _FIRST_STEP, 0
-        while threshold > 0:
-            threshold -= step
-            before = self.lookups
-            yield threshold
-            cost, last_cost = self.lookups - before, cost
-            growth = max(cost / last_cost, 1.01) if last_cost else _GROWTH
-            step = min(step * float(np.clip(np.log(_GROWTH) / np.log(growth), 0.5, 2)), 0.1)
+    def _goal(self) -> float:
+        """The threshold of a sweep that would end the search, as things stand."""
+        best = self.optima.best
+        needed = min(best + self._epsilon, self.optima.revealed_at - _CONFIRMATION)
+        return min(needed, best - RIVAL_MARGIN) if self._looking_further else needed
 
-    def _sweep_for_better(self, threshold: float, epsilon: float) -> bool:
-        """Meet every basin above the threshold, and go into those that could beat the best. False if cut short."""
+    def _sweep_down_to(self, lowest: float) -> bool:
+        """Meet every basin above a threshold, and go into those that could beat the best. False if cut short."""
+        highest = lowest
 
         def threshold_at(depth: int) -> float:
+            nonlocal highest
+            threshold = max(lowest, self._goal())  # a better pose lets the rest of the sweep prune more
+            highest = max(highest, threshold)
             if depth <= self._basin_depth:
                 return threshold
-            needed = max(threshold, self.optima.best + epsilon)
+            needed = max(threshold, self.optima.best + self._epsilon)
             return np.inf if needed >= self.ceiling else needed
 
         self._unresolved = 0.0
-        for _ in self._sweep(threshold_at):
-            if self._deadline.passed:
-                return False
-        self.ceiling = min(self.ceiling, max(threshold + 1e-6, self.optima.best + epsilon, self._unresolved))
+        if any(self._deadline.passed for _ in self._sweep(threshold_at)):
+            return False
+        self._swept_to = min(self._swept_to, highest)
+        self._looking_further = self.lookups < _RIVAL_LOOKUPS
+        self.ceiling = min(self.ceiling, max(highest + 1e-6, self.optima.best + self._epsilon, self._unresolved))
         self._record()
         return True
 
@@ -148,10 +154,11 @@ class Search:
     def _align_from(self, cubes: Cubes, depth: int) -> None:
         best = self.optima.best
         if depth == self._basin_depth:
-            self.optima.explore(cubes, _STARTS_PER_BATCH)
+            # Bounds this large are all much alike, so the centres say more about where to start.
+            self.optima.explore(cubes, self._estimate(cubes), _STARTS_PER_BATCH)
         elif depth > self._basin_depth:
             # These could beat the best, even if their basin seems to have been visited.
-            self.optima.climb_from(centres(cubes[[np.argmax(cubes["bound"])]]))
+            self.optima.climb_from(cubes[[np.argmax(cubes["bound"])]])
         if self.optima.best > best:
             self._record()
 

@@ -15,7 +15,7 @@ from gogma_ros.kernels.operands import BOUND_REACH, Source, Target
 from gogma_ros.kernels.structs import CUBE, Cubes, Split
 
 # A cube's yaw moves a far component by this share of what its translation does.
-_SWEEP = 0.5
+_SWEEP = 0.6
 # Pitch and roll are split only once they are this much wider than the yaw.
 _TILT_EXCESS = 1.4
 # Cubes this many depths below the finest table's own are bounded from the components too.

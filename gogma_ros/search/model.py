@@ -16,7 +16,7 @@ from gogma_ros.limits import MAX_MAP_EXTENT, MAX_MAP_HEIGHT, MAX_SIGMA_RATIO
 from gogma_ros.mixtures.mixture import Mixture
 from gogma_ros.search.surface import levelled_surface
 
-DENSE_SIGMA = 0.5  # of the search's
+DENSE_SIGMA = 0.45  # of the search's
 
 
 @dataclass(frozen=True, eq=False)

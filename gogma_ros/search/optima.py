@@ -9,12 +9,13 @@ from scipy.spatial.distance import cdist
 from gogma_ros.geometry import Array
 from gogma_ros.kernels.backend import Backend
 from gogma_ros.kernels.operands import ALIGN_REACH, Source, Target
-from gogma_ros.kernels.structs import AlignOptions, Cubes
+from gogma_ros.kernels.structs import AlignOptions, Cubes, Float32
 from gogma_ros.search.domain import Domain, centres
 
 _MOST_KEPT = 512
-_MOST_REMEMBERED = 2048
+_MOST_REMEMBERED = 512
 _MOST_CONSIDERED = 512
+_NOTABLE_GAIN = 0.002
 # In sigmas of movement of the source: nearer starts end at one maximum, and nearer maxima are one.
 _SAME_BASIN, _SAME_MAXIMUM = 3.0, 1.0
 
@@ -26,26 +27,28 @@ class Optima:
         self._lever = max(float(np.sqrt(np.mean(source.ranges**2) / 3)), target.sigma)
         self._starts = np.empty((0, 12))
         self.poses, self.scores = np.empty((0, 4, 4)), np.empty(0)  # best first
+        self.revealed_at = 0.0  # the bound of the cube that led to the best
 
     @property
     def best(self) -> float:
         return float(self.scores[0]) if len(self.scores) else 0.0
 
-    def explore(self, cubes: Cubes, most: int) -> None:
+    def explore(self, cubes: Cubes, promise: Float32, most: int) -> None:
         """Align from the most promising cubes that lie in no basin already visited."""
-        if len(cubes) > _MOST_CONSIDERED:
-            cubes = cubes[np.argpartition(-cubes["bound"], _MOST_CONSIDERED)[:_MOST_CONSIDERED]]
-        poses = centres(cubes[np.argsort(-cubes["bound"], kind="stable")])
-        places = self._places(poses)
+        least = np.partition(promise, -_MOST_CONSIDERED)[-_MOST_CONSIDERED] if len(cubes) > _MOST_CONSIDERED else 0
+        likely = np.flatnonzero(promise >= least)
+        cubes = cubes[likely[np.argsort(-promise[likely], kind="stable")[:_MOST_CONSIDERED]]]
+        places = self._places(centres(cubes))
         visited = np.concatenate([self._starts, self._places(self.poses)])
         fresh = _squared_distances(places, visited).min(axis=1, initial=np.inf) > _SAME_BASIN**2
         chosen = np.flatnonzero(fresh)[_spread(places[fresh], _SAME_BASIN, most)]
         self._starts = np.concatenate([self._starts, places[chosen]])[-_MOST_REMEMBERED:]
-        self.climb_from(poses[chosen])
+        self.climb_from(cubes[chosen])
 
-    def climb_from(self, starts: Array) -> None:
-        if not len(starts):
+    def climb_from(self, cubes: Cubes) -> None:
+        if not len(cubes):
             return
+        starts = centres(cubes)
         poses, scores = self._backend.align(self._target, self._source, starts, self._options)
         # A climb that leaves the domain is undone: its start is still a pose with a score.
         left = ~self._domain.holds(poses, _SAME_BASIN * self._target.sigma)
@@ -54,6 +57,8 @@ class Optima:
             poses[left], scores[left] = self._backend.align(
                 self._target, self._source, starts[left], in_place
             )
+        if scores.max() > self.best + _NOTABLE_GAIN:
+            self.revealed_at = float(cubes["bound"][scores.argmax()])
         self._merge(poses, scores)
 
     def _merge(self, poses: Array, scores: Array) -> None:

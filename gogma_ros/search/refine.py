@@ -50,10 +50,12 @@ class DenseScan:
         around = even_surface(self.surface, 2 * target.sigma)
         self._facing = _across(cpu.sample(around, self.surface[chosen]))
 
-    def align(self, poses: Array, components: int, target: Target | None = None) -> tuple[Array, Array]:
+    def align(
+        self, poses: Array, components: int, target: Target | None = None, iterations: int = 20
+    ) -> tuple[Array, Array]:
         """The maximum that each pose climbs to with this many of the components, and its height."""
         target = target or self._target
-        options = AlignOptions(ALIGN_REACH * target.sigma, 1e-2 / components, 20)
+        options = AlignOptions(ALIGN_REACH * target.sigma, 3e-2 / components, iterations)
         source = Source(self._means[:components])
         aligned, heights = self._cpu.align(target, source, poses @ rigid(None, self.centre), options)
         return aligned @ rigid(None, -self.centre), heights
@@ -102,7 +104,7 @@ class DenseScan:
     def _support(self, matches: Array) -> float:
         """Ground fits nearly anywhere, so it must not vouch for walls that do not."""
         floor = 0.01 * len(matches) * np.eye(3)  # a way that hardly any surface faces proves nothing
-        matched = np.tensordot(matches, self._facing, 1) + floor * matches.mean()
+        matched = np.einsum("n,nij->ij", matches, self._facing) + floor * matches.mean()
         return float(np.linalg.eigvals(np.linalg.solve(self._facing.sum(axis=0) + floor, matched)).real.min())
 
     def _noise(self, samples: NDArray[np.void], matches: Array) -> float:

@@ -10,15 +10,16 @@ from gogma_ros.kernels.operands import Target
 from gogma_ros.kernels.structs import Float32
 from gogma_ros.mixtures.sampling import farthest_points, voxel_means
 
-THIN_COMPONENTS = 96
+THIN_COMPONENTS = 80
 # The shares of a scan that its thin mixture leaves out: the sparsest, and the farthest from its middle.
 _SPARSE_SHARE, _FAR_SHARE = 0.2, 0.03
 _MOST_TO_CHOOSE_FROM = 6000
+_WIDE_SPACING = 1.4  # sigmas; a flat surface still ripples by under 0.1%
 
 
-def even_surface(points: Array, sigma: float) -> Target:
-    """Components one sigma apart, all of height 1."""
-    means = voxel_means(points, sigma)
+def even_surface(points: Array, sigma: float, spacing: float = 1.0) -> Target:
+    """Components `spacing` sigmas apart, all of height 1."""
+    means = voxel_means(points, spacing * sigma)
     return Target(means, np.ones(len(means)), np.full(len(means), sigma**2))
 
 
@@ -28,7 +29,7 @@ def levelled_surface(points: Array, sigma: float, cpu: Cpu, *, flat_top: bool) -
     F is brought to 1 at the means, or with `flat_top` at the crests beside them. A bound takes the
     highest F in a box, so crests that stand above the surfaces would loosen every one.
     """
-    target = even_surface(points, sigma)
+    target = even_surface(points, sigma, 1.0 if flat_top else _WIDE_SPACING)
     for steps in (0, 0, 0, 2, 2, 2, 2, 2) if flat_top else (0, 0, 0, 0):
         target.heights[:] /= _climb(target, target.means, steps, 1.8, cpu)[1]
     return target

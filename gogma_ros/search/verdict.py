@@ -12,7 +12,8 @@ from gogma_ros.search.refine import DENSE_COMPONENTS, LIGHT_COMPONENTS, DenseSca
 
 # Candidates that a few hundred components put this far behind the leader need no closer look.
 _LIGHT_MARGIN = 0.2
-_MOST_FINALISTS = 16
+_LIGHT_STEPS = 3
+_MOST_FINALISTS = 12
 # A pose is clearly better than another that has this much less merit, as a share of its own.
 _LEAD = 0.1
 # Of `min_score`: what the surfaces facing each way must reach.
@@ -39,7 +40,7 @@ def fits(evidence: Evidence, min_score: float) -> bool:
 
 def rank(scan: DenseScan, candidates: Array, sigma: float) -> Ranking:
     """Refine the (n, 4, 4) candidates with the dense scan, and find the best and its rivals."""
-    poses, heights = scan.align(candidates, LIGHT_COMPONENTS)
+    poses, heights = scan.align(candidates, LIGHT_COMPONENTS, iterations=_LIGHT_STEPS)
     order = np.argsort(-heights, kind="stable")
     order = _distinct(scan, poses, order[heights[order] >= heights.max() - _LIGHT_MARGIN], sigma)
     refined = scan.align(poses[order], DENSE_COMPONENTS)[0]

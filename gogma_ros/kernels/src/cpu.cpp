@@ -33,6 +33,13 @@ void gogma_expand(const Cpu* cpu, const Expansion* job, const Cube* parents, lon
   counts[0] = end - survivors, counts[1] = lookups;
 }
 
+void gogma_estimate(const Cpu* cpu, const Table* table, const Source* source, const Cube* cubes, long count,
+                    float* scores) {
+  in_parallel(count, 256, cpu->threads, [&](long begin, long end) {
+    loops(cpu->vectorised).estimate(*table, *source, cubes + begin, end - begin, scores + begin);
+  });
+}
+
 void gogma_align(const Cpu* cpu, const Target* target, const Source* source, const AlignOptions* options,
                  Pose* poses, long count, float* scores) {
   in_parallel(count, 1, cpu->threads, [&](long i, long) {

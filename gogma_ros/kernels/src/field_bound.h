@@ -21,7 +21,7 @@ struct Table {
 
 // Where in `values` the window of each of LANES components lies.
 struct Windows {
-  Bits key, place, entry;
+  Bits key, slot, place, entry;
 };
 
 GOGMA_FN Windows locate(const Table& table, const Source& source, int first, const Sweep& sweep,
@@ -39,16 +39,17 @@ GOGMA_FN Windows locate(const Table& table, const Source& source, int first, con
   const Ints span = larger(larger(floored((px + rx) * table.per_cell) - x, floored((py + ry) * table.per_cell) - y),
                            floored((pz + rz) * table.per_cell) - z);
   const Ints window = larger(smaller(span, Ints{} + WIDEST_WINDOW) + 1 - table.narrowest, Ints{});
-  return {tile_key((Bits)x, (Bits)y, (Bits)z), leaf_in_tile((Bits)x, (Bits)y, (Bits)z),
+  const Bits key = tile_key((Bits)x, (Bits)y, (Bits)z);
+  // A box wider than every window goes to the empty leaf, and reads the peak just past its end.
+  return {key, span < WIDEST_WINDOW ? first_slot(table.grid, key) : Bits{}, leaf_in_tile((Bits)x, (Bits)y, (Bits)z),
           (Bits)window * LEAF_CELLS + cell_in_leaf((Bits)x, (Bits)y, (Bits)z)};
 }
 
 GOGMA_FN unsigned long long entry_of(const Table& table, const Windows& windows, int index) {
   const unsigned per_leaf = (WIDEST_WINDOW + 1 - table.narrowest) * LEAF_CELLS;
-  const unsigned entry = lane(windows.entry, index);
-  const unsigned leaf = find_leaf(table.grid, lane(windows.key, index), lane(windows.place, index));
-  // A box wider than every window reads the peak, just past the end of the empty leaf.
-  return (unsigned long long)(leaf & -(unsigned)(entry < per_leaf)) * per_leaf + entry;
+  const unsigned long long leaf =
+      find_leaf(table.grid, lane(windows.key, index), lane(windows.slot, index), lane(windows.place, index));
+  return leaf * per_leaf + lane(windows.entry, index);
 }
 
 GOGMA_FN float to_score(const Table& table, float sum) { return sum * table.quantum + table.margin; }
@@ -68,15 +69,15 @@ GOGMA_FN float bound_packed(const Table& table, const Source& source, const Swee
       windows[i] = locate(table, source, first + i * LANES, sweep, lowest, half + split.slop);
     GOGMA_UNROLL
     for (int i = 0; i < STRETCH; ++i) bytes[i] = table.values + 8 * entry_of(table, windows[i / LANES], i % LANES);
+    GOGMA_UNROLL
     for (int i = 0; i < STRETCH; i += 2) {
       add_bytes(even, source.weight[first + i], bytes[i]);
       add_bytes(odd, source.weight[first + i + 1], bytes[i + 1]);
     }
     lookups += STRETCH;
     const float rest = source.weight_after[first + STRETCH - 1] * table.peak;
-    float best = 0;
     for (int k = 0; k < 8; ++k) bounds[k] = to_score(table, even[k] + odd[k] + rest);
-    for (int k = 0; k < 8; ++k) best = larger(best, bounds[k]);
+    const float best = largest(bounds);
     if (best <= threshold || first + STRETCH >= source.count) return best;
   }
 }

@@ -6,12 +6,14 @@
 #define GOGMA_FN __device__ inline
 #define GOGMA_ONE_LANE
 #define GOGMA_UNROLL
+#define GOGMA_RARELY(condition) (condition)
 #else
 #include <math.h>
 #include <string.h>
 // Internal linkage, so that code built for AVX2 can never stand in for the portable code.
 #define GOGMA_FN static inline __attribute__((always_inline))
 #define GOGMA_UNROLL _Pragma("GCC unroll 16")
+#define GOGMA_RARELY(condition) __builtin_expect((condition) != 0, 0)
 #endif
 
 #ifdef GOGMA_ONE_LANE
@@ -90,6 +92,12 @@ typedef float Eight[8];
 #else
 typedef Floats Eight;
 #endif
+
+GOGMA_FN float largest(const Eight& values) {
+  float half[4];
+  for (int i = 0; i < 4; ++i) half[i] = larger(values[i], values[i + 4]);
+  return larger(larger(half[0], half[2]), larger(half[1], half[3]));
+}
 
 GOGMA_FN void add_bytes(Eight& sums, float weight, const unsigned char* bytes) {
 #ifdef GOGMA_AVX2

@@ -6,6 +6,7 @@
 #include "pooling.h"
 
 struct Loops {
+  void (*estimate)(const Table&, const Source&, const Cube* cubes, long count, float* scores);
   long (*expand)(const Expansion&, const Cube* parents, long count, Cube* survivors, long long* lookups);
   float (*align)(const Target&, const Source&, const AlignOptions&, Pose&);
   void (*sample)(const Target&, const Vec* points, long count, float reach, Sample* samples);
@@ -30,9 +31,16 @@ static long expand_all(const Expansion& job, const Cube* parents, long count, Cu
   return kept;
 }
 
+// Roughly the score at the centre of each cube: the bound of a cube of no size.
+static void estimate_all(const Table& table, const Source& source, const Cube* cubes, long count, float* scores) {
+  long long lookups = 0;
+  for (long i = 0; i < count; ++i)
+    scores[i] = bound_plain(table, source, sweep_of(cubes[i], Split{}), cubes[i].shift, 0, 0, lookups);
+}
+
 static void sample_all(const Target& target, const Vec* points, long count, float reach, Sample* samples) {
   for (long i = 0; i < count; ++i) samples[i] = sample<false>(target, points[i], reach);
 }
 
-const Loops GOGMA_LOOPS = {expand_all, align, sample_all, splat_tile, pool_tile, expand_pair, pair_slope};
+const Loops GOGMA_LOOPS = {estimate_all, expand_all, align, sample_all, splat_tile, pool_tile, expand_pair, pair_slope};
 #endif

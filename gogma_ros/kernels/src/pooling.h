@@ -87,6 +87,14 @@ GOGMA_FN void splat_tile(const Splat& job, const int* tile, float* scratch, unsi
 constexpr int APRON_SIDE = TILE_SIDE + 8;  // a window and its siblings reach seven cells on
 constexpr int APRON_CELLS = APRON_SIDE * APRON_SIDE * APRON_SIDE;
 
+// The words of four cells in a row: for each, the bytes that lie two cells on along x, y and z.
+GOGMA_FN void pack_siblings(const unsigned char* from, unsigned char* words) {
+  unsigned char columns[8][4];
+  for (int z = 0; z < 8; ++z)
+    for (int k = 0; k < 4; ++k) columns[z][k] = from[z + 2 * APRON_SIDE * ((k & 1) * APRON_SIDE + (k >> 1))];
+  for (int z = 0; z < 4; ++z) memcpy(words + 8 * z, columns[z], 4), memcpy(words + 8 * z + 4, columns[z + 2], 4);
+}
+
 // Fills the windows of one tile of `table` from `cells`, which has LEAF_CELLS values for each leaf.
 GOGMA_FN void pool_tile(const Table& table, const int* tile, const unsigned char* cells, unsigned char* values) {
   constexpr int STRIDE[3] = {APRON_SIDE * APRON_SIDE, APRON_SIDE, 1}, SIDE = APRON_SIDE / 4;
@@ -95,7 +103,9 @@ GOGMA_FN void pool_tile(const Table& table, const int* tile, const unsigned char
   for (int n = 0; n < SIDE * SIDE * SIDE; ++n) {
     const int i = n / SIDE / SIDE, j = n / SIDE % SIDE, k = n % SIDE;
     const unsigned x = tile[0] * TILE_SIDE + 4 * i, y = tile[1] * TILE_SIDE + 4 * j, z = tile[2] * TILE_SIDE + 4 * k;
-    const unsigned long long leaf = leaves[i][j][k] = find_leaf(table.grid, tile_key(x, y, z), leaf_in_tile(x, y, z));
+    const unsigned key = tile_key(x, y, z);
+    const unsigned long long leaf = find_leaf(table.grid, key, first_slot(table.grid, key), leaf_in_tile(x, y, z));
+    leaves[i][j][k] = leaf;
     for (int row = 0; leaf && row < 16; ++row)
       memcpy(dense + (4 * i + row / 4) * STRIDE[0] + (4 * j + row % 4) * STRIDE[1] + 4 * k,
              cells + leaf * LEAF_CELLS + 4 * row, 4);
@@ -111,8 +121,7 @@ GOGMA_FN void pool_tile(const Table& table, const int* tile, const unsigned char
         const unsigned char* from = dense + (4 * i + row / 4) * STRIDE[0] + (4 * j + row % 4) * STRIDE[1] + 4 * k;
         const unsigned long long entry = (leaf * windows + width - table.narrowest) * LEAF_CELLS + 4 * row;
         if (!table.packed) memcpy(values + entry, from, 4);
-        for (int b = 0; table.packed && b < 32; ++b)
-          values[8 * entry + b] = from[b / 8 + 2 * ((b & 1) * STRIDE[0] + (b >> 1 & 1) * STRIDE[1] + (b >> 2 & 1))];
+        else pack_siblings(from, values + 8 * entry);
       }
     }
   }
