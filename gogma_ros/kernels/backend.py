@@ -9,10 +9,8 @@ from gogma_ros.geometry import Array
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.cuda.device import CudaError
 from gogma_ros.kernels.cuda.fallback import Gpu, GpuOrCpu
-from gogma_ros.kernels.cuda.launcher import Cuda
-from gogma_ros.kernels.jobs import Expansion
+from gogma_ros.kernels.cuda.launcher import Cuda, Job
 from gogma_ros.kernels.operands import Source, Target
-from gogma_ros.kernels.pairs import PairExpansion
 from gogma_ros.kernels.structs import AlignOptions, Cubes
 
 BACKENDS = ("auto", "cpu", "cuda")
@@ -26,9 +24,9 @@ class Backend(Protocol):
     @property
     def name(self) -> str: ...
 
-    def batch_size(self, job: Expansion | PairExpansion) -> int: ...
+    def batch_size(self, job: Job) -> int: ...
 
-    def expand(self, job: Expansion | PairExpansion, parents: Cubes, threshold: float) -> tuple[Cubes, int]: ...
+    def expand(self, job: Job, parents: Cubes, threshold: float) -> tuple[Cubes, int]: ...
 
     def align(
         self, target: Target, source: Source, poses: Array, options: AlignOptions

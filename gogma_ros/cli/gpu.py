@@ -1,0 +1,98 @@
+"""`gogma gpu`: check this machine's GPU against its CPU, and time both."""
+
+from __future__ import annotations
+
+import argparse
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gogma_ros.geometry import separation
+from gogma_ros.kernels.backend import GPU, Backend, choose_backend
+from gogma_ros.kernels.cpu import Cpu
+from gogma_ros.kernels.cuda.check import check_scene
+from gogma_ros.kernels.cuda.launcher import Job
+from gogma_ros.kernels.operands import ALIGN_REACH
+from gogma_ros.kernels.structs import AlignOptions
+from gogma_ros.localization.relocalize import localize
+from gogma_ros.localization.site_map import Map
+from gogma_ros.search.result import Result
+from gogma_ros.simulation import generate_building
+
+_EXAMPLES = """examples:
+  gogma gpu
+  CUDA_VISIBLE_DEVICES=1 gogma gpu
+
+Exit status: 0 when the GPU agrees with the CPU, 1 when a search differs, 2 when the GPU cannot be used."""
+_PLACES = (10, 35, 60)  # along the generated building's route
+_POSES_AT_ONCE = 24
+
+
+def add_parser(commands: Any) -> None:
+    commands.add_parser(
+        "gpu",
+        help="check and time the GPU",
+        description="Check the GPU against the CPU on generated data, and time both.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    ).set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    gpu, cpu = choose_backend("cuda"), Cpu()
+    print(f"{GPU.device().name} agrees with the CPU on every bound, on scores and on alignment.\n")
+    print(f"{'':44}{f'CPU ({cpu.threads} cores)':>16}{'GPU':>12}{'speed-up':>10}")
+    for name, job in check_scene().jobs.items():
+        _time_bound(name, job, cpu, gpu)
+    _time_alignment(cpu, gpu)
+    return 0 if _compare_searches() else 1
+
+
+def _time_bound(name: str, job: Job, cpu: Backend, gpu: Backend) -> None:
+    parents = check_scene().parents(job, gpu.batch_size(job))
+    threshold = float(np.quantile(cpu.expand(job, parents[:32], -np.inf)[0]["bound"], 0.95))
+    label = f"{name} bound, {len(parents) * job.split.children:,} cubes"
+    _time_both(label, lambda launcher: launcher.expand(job, parents, threshold), cpu, gpu)
+
+
+def _time_alignment(cpu: Backend, gpu: Backend) -> None:
+    scene = check_scene()
+    options = AlignOptions(ALIGN_REACH * scene.target.sigma, 1e-5, 25)
+    task = scene.target, scene.source, scene.starts(_POSES_AT_ONCE), options
+    _time_both(f"alignment, {_POSES_AT_ONCE} poses", lambda launcher: launcher.align(*task), cpu, gpu)
+
+
+def _compare_searches() -> bool:
+    building, agreed = generate_building(), True
+    site_map = Map.build(building.surface_points(0.15))
+    for number, place in enumerate(_PLACES, 1):
+        scan = building.scan(building.route[place])
+        on_cpu, on_gpu = (localize(site_map, scan, backend=name) for name in ("cpu", "cuda"))
+        _print_row(f"whole search {number} in a building", on_cpu.seconds, on_gpu.seconds)
+        if not _same_answer(on_cpu, on_gpu, site_map.resolution):
+            print(f"  The answers differ. CPU: {on_cpu.message}. GPU: {on_gpu.message}.")
+            agreed = False
+    return agreed
+
+
+def _same_answer(first: Result, second: Result, sigma: float) -> bool:
+    if first.pose is None or second.pose is None or first.status != second.status:
+        return False
+    distance, angle = separation(first.pose, second.pose)
+    return bool(distance < sigma / 4 and angle < np.radians(1))
+
+
+def _time_both(label: str, work: Callable[[Backend], object], cpu: Backend, gpu: Backend) -> None:
+    def seconds(launcher: Backend) -> float:
+        start = time.perf_counter()
+        work(launcher)
+        return time.perf_counter() - start
+
+    work(gpu)  # the first batch also pays for its buffers
+    _print_row(label, seconds(cpu), seconds(gpu))
+
+
+def _print_row(label: str, on_cpu: float, on_gpu: float) -> None:
+    print(f"{label:44}{1e3 * on_cpu:13.1f} ms{1e3 * on_gpu:9.1f} ms{on_cpu / on_gpu:9.1f}x", flush=True)

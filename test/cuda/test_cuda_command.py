@@ -1,0 +1,41 @@
+"""`gogma gpu`."""
+
+import dataclasses
+from types import SimpleNamespace
+
+import pytest
+from cuda_sites import IN_THE_HALL, ROOMS, rooms_map, search
+
+from gogma_ros.cli import gpu
+from gogma_ros.cli.main import main
+from gogma_ros.kernels import backend
+
+
+@pytest.fixture
+def quick(double, monkeypatch):
+    """One search with a hint, and small batches."""
+    double.capacity = 8 << 20
+    double.multiprocessors = 1
+    monkeypatch.setattr(gpu, "GPU", backend.GPU)
+    monkeypatch.setattr(gpu, "generate_building", lambda: ROOMS)
+    monkeypatch.setattr(gpu, "Map", SimpleNamespace(build=lambda _: rooms_map()))
+    monkeypatch.setattr(gpu, "_PLACES", (-1,))
+    monkeypatch.setattr(gpu, "localize", lambda *_, backend: search(backend))
+
+
+def test_it_names_the_device_and_times_every_kind_of_work(quick, capsys):
+    assert main(["gpu"]) == 0
+    first, _, _, *rows = capsys.readouterr().out.splitlines()
+    assert first.startswith("Double agrees with the CPU")
+    kinds = ["coarse", "fine", "second-order", "cap", "ball", "alignment,", "whole"]
+    assert [row.split()[0] for row in rows] == kinds
+    assert all(row.count(" ms") == 2 for row in rows)
+
+
+def test_it_fails_when_a_search_ends_elsewhere(quick, monkeypatch, capsys):
+    right, wrong_pose = search("cpu"), IN_THE_HALL.copy()
+    wrong_pose[0, 3] += 1
+    results = {"cpu": right, "cuda": dataclasses.replace(right, pose=wrong_pose)}
+    monkeypatch.setattr(gpu, "localize", lambda *_, backend: results[backend])
+    assert main(["gpu"]) == 1
+    assert "The answers differ" in capsys.readouterr().out

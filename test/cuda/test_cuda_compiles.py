@@ -1,0 +1,39 @@
+"""The real NVRTC, which needs no GPU."""
+
+import re
+
+import pytest
+
+from gogma_ros.kernels.cuda.source import OPTIONS, kernel_source
+
+# What CuPy's compiler.py adds to ours, include paths aside.
+CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")
+
+
+@pytest.fixture(scope="module")
+def nvrtc():
+    pytest.importorskip("cupy", reason="CuPy is not installed")
+    from cupy_backends.cuda.libs import nvrtc
+
+    return nvrtc
+
+
+@pytest.mark.parametrize("architecture", ["sm_75", "sm_87", "sm_90"])
+def test_every_kernel_compiles(nvrtc, architecture):
+    source = kernel_source()
+    program = nvrtc.createProgram(source, "search.cu", (), ())
+    try:
+        nvrtc.compileProgram(program, (*OPTIONS, *CUPY_OPTIONS, f"-arch={architecture}"))
+    except nvrtc.NVRTCError:
+        pytest.fail(nvrtc.getProgramLog(program))
+    binary = nvrtc.getCUBIN(program)
+    nvrtc.destroyProgram(program)
+
+    kernels = set(re.findall(rb"\.text\.(\w+)\0", binary))
+    assert len(kernels) == source.count("__global__")
+    assert {b"screen_parents", b"expand_families", b"expand_pairs", b"align_poses"} < kernels
+
+
+def test_the_source_holds_its_headers_so_that_cupys_cache_sees_them_change():
+    assert '#include "' not in kernel_source()
+    assert kernel_source().count("struct Cube {") == 1
