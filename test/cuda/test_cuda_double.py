@@ -128,14 +128,15 @@ def test_the_real_cupy_takes_the_launchers_arguments_and_refuses_host_ones():
     array = cupy.ndarray((16,), np.int32, memory)[:3]
     assert (len(array), array.nbytes, array.data.ptr) == (3, 12, 4096)
     kernel = cupy.cuda.function.Function.__new__(cupy.cuda.function.Function)
-    launch = functools.partial(kernel, (1,), (1,), stream=SimpleNamespace(ptr=0))
+    stream = SimpleNamespace(ptr=0)  # asking for the current one needs the driver
+    launch = functools.partial(kernel, (1,), (1,), stream=stream)
 
     with pytest.raises(cupy.cuda.runtime.CUDARuntimeError, match="Driver"):
         launch(tuple(map(device._as_argument, (AlignOptions(), 7, array))))
     for mistake in (np.zeros(10, np.float32), [10], AlignOptions()):
         with pytest.raises(TypeError):
             launch((mistake,))
-    for copy in (array.set, lambda host: array.get(out=host)):
+    for copy in (array.set, lambda host: array.get(stream, out=host)):
         with pytest.raises(TypeError):
             copy(np.zeros(3, np.int64))
         with pytest.raises(ValueError, match="Shape"):
