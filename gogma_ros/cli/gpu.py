@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
     print(f"{GPU.device().name} agrees with the CPU on every bound, on scores and on alignment.\n")
     print(f"{'':44}{f'CPU ({cpu.threads} cores)':>16}{'GPU':>12}{'speed-up':>10}")
     for name, job in check_scene().jobs.items():
-        _time_bound(name, job, cpu, gpu)
+        _time_bound(name, job, cpu, choose_backend("cuda"))  # a launcher remembers slow batches
     _time_alignment(cpu, gpu)
     return 0 if _compare_searches() else 1
 
