@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from numbers import Real
+from numbers import Integral, Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,3 +30,5 @@ def check_search_settings(epsilon: float, time_limit: float, threads: int) -> No
     check_range("epsilon", epsilon, 1e-6, 10)
     check_range("time_limit", time_limit, 0.001, np.inf)
     check_range("threads", threads, 0, 4096)
+    if not isinstance(threads, Integral):
+        raise InputError(f"threads must be a whole number, not {threads!r}")

@@ -49,7 +49,7 @@ def write_map_file(path: Path, contents: MapFile) -> None:
     numbers = {name: float(getattr(contents, name)) for name in ("cell", "quantum", "tail")}
     rows = {name: len(array) for name, array in arrays.items()}
     header = json.dumps({"origin": contents.origin.tolist(), **numbers, "rows": rows}).encode()
-    parts = [header, *(array.data for array in arrays.values())]
+    parts: list[Any] = [header, *(array.data for array in arrays.values())]
 
     with naming_errors(path):
         destination = Path(os.path.realpath(path))
@@ -78,7 +78,7 @@ def read_map_file(path: Path) -> MapFile:
         if size != expected:
             fault = "truncated" if size < expected else "damaged"
             raise InputError(f"the map is {fault}: it has {size:,} bytes, and its header says {expected:,}")
-        arrays = {
+        arrays: dict[str, Any] = {
             name: np.fromfile(file, kind, rows[name] * width).reshape(-1, width)
             for name, kind, width in _ARRAYS
         }

@@ -14,7 +14,7 @@ from gogma_ros.localization.scan_points import dense_scan
 from gogma_ros.localization.site_map import Map
 from gogma_ros.search.refine import DENSE_COMPONENTS, LIGHT_COMPONENTS
 from gogma_ros.search.result import DEFAULT_MIN_SCORE
-from gogma_ros.search.verdict import fits, leads
+from gogma_ros.search.verdict import fits, leads, stands_out
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,7 @@ class Fit:
     accepted: bool  # it fits well enough to publish
     constrained: bool  # the scan leaves no direction free
     merit: float
+    convincing: bool  # it would pass as a first fix, were there no other candidate
 
 
 def track(
@@ -47,9 +48,9 @@ def track(
         if not constrained:
             found = dense.evidence(dense.held_at(start, found))
         in_map = rigid(None, site_map._origin) @ found.pose
-        results.append(
-            Fit(in_map, found.score, found.covariance, fits(found, min_score), constrained, found.merit)
-        )
+        accepted = fits(found, min_score)
+        convincing = accepted and constrained and stands_out(found)
+        results.append(Fit(in_map, found.score, found.covariance, accepted, constrained, found.merit, convincing))
     return results
 
 

@@ -19,7 +19,7 @@ from gogma_ros.search.branch_and_bound import Search
 from gogma_ros.search.deadline import Deadline
 from gogma_ros.search.domain import Domain
 from gogma_ros.search.result import DEFAULT_MIN_SCORE, Result
-from gogma_ros.search.surface import thin_surface
+from gogma_ros.search.surface import THIN_REACH, thin_surface
 from gogma_ros.settings import check_range, check_search_settings, three_numbers
 
 
@@ -52,6 +52,8 @@ def localize(
 
     dense = dense_scan(scan, model, cpu)
     means = thin_surface(dense.surface, model.target.sigma, cpu)
+    if near is not None and np.linalg.norm(means.mean(axis=0)) > THIN_REACH * model.target.sigma:
+        raise InputError("near places the scan's origin, which lies far from its points; is it in the sensor's frame?")
     # Turning about the middle moves the components least, but a hint is about the origin.
     T_source_scan = upright @ rigid(None, -means.mean(axis=0) if near is None else None)
     search = Search(

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -129,8 +130,9 @@ class Search:
     ) -> Iterator[None]:
         """Yields after each batch."""
         jobs = self._tree.jobs
-        stack = [(0, self._tree.roots)]
-        while stack:
+        roots = self._tree.root_batches()
+        stack: list[tuple[int, Cubes]] = []
+        while stack or (stack := [(0, batch) for batch in islice(roots, 1)]):
             depth, cubes = stack.pop()
             job, threshold = jobs[depth], threshold_at(depth)
             if threshold == np.inf:

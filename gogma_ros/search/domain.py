@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,7 @@ _TILT_EXCESS = 1.4
 _EXACT_FROM = 2
 _DEPTHS_BELOW_TABLES = 12
 _ROOT_TURN = np.pi / 8
+_ROOTS_AT_ONCE = 1 << 18
 _FACES = np.array(
     [
         [[1, 0, 0], [0, 1, 0], [0, 0, 1]],
@@ -49,8 +51,18 @@ class Domain:
 
 @dataclass(frozen=True)
 class Tree:
-    roots: Cubes
+    shifts: Array  # a root cube is one of these with one of the rotations
+    rotations: Cubes
     jobs: list[Expansion]  # jobs[d] makes the cubes of depth d + 1
+
+    def root_batches(self) -> Iterator[Cubes]:
+        """A few at a time, since a small scan in a large map has very many."""
+        size = _ROOTS_AT_ONCE // len(self.rotations) + 1
+        for start in range(0, len(self.shifts), size):
+            shifts = self.shifts[start : start + size]
+            cubes = np.tile(self.rotations, (len(shifts), 1))
+            cubes["shift"] = shifts[:, None]
+            yield cubes.ravel()
 
 
 def plan(target: Target, tables: list[Table], source: Source, domain: Domain) -> Tree:
@@ -65,7 +77,7 @@ def plan(target: Target, tables: list[Table], source: Source, domain: Domain) ->
     widest = min(domain.max_tilt, np.pi / 4)
     tilts = max(1, int(np.ceil(widest / turn_for(half_shift) / _TILT_EXCESS)))
     half_yaw, half_tilt = np.pi / yaws, widest / tilts
-    roots = _root_cubes(_root_shifts(target, source, half_shift, domain), yaws, tilts, widest, domain)
+    shifts = _root_shifts(target, source, half_shift, domain)
 
     slop = 4e-7 * float(np.abs(target.means).max() + 8 * source.ranges.max())
     jobs = []
@@ -75,7 +87,7 @@ def plan(target: Target, tables: list[Table], source: Source, domain: Domain) ->
         half_tilt /= parts
         split = Split(half_shift, half_yaw, half_tilt, parts, domain.max_tilt, *domain.near, slop)
         jobs.append(Expansion(target, source, tables[max(level, 0)], split, exact=level <= -_EXACT_FROM))
-    return Tree(roots, jobs)
+    return Tree(shifts, _root_rotations(yaws, tilts, widest, domain), jobs)
 
 
 def _root_shifts(target: Target, source: Source, half: float, domain: Domain) -> Array:
@@ -86,11 +98,10 @@ def _root_shifts(target: Target, source: Source, half: float, domain: Domain) ->
     return centres[np.linalg.norm(np.maximum(np.abs(centres[:, :2] - middle) - half, 0), axis=1) <= radius]
 
 
-def _root_cubes(shifts: Array, yaws: int, tilts: int, widest: float, domain: Domain) -> Cubes:
+def _root_rotations(yaws: int, tilts: int, widest: float, domain: Domain) -> Cubes:
     faces = 6 if domain.max_tilt > np.pi / 4 else 1
-    cubes = np.zeros((len(shifts), faces, yaws, tilts, tilts), CUBE)
+    cubes = np.zeros((faces, yaws, tilts, tilts), CUBE)
     angles = widest * ((2 * np.arange(tilts) + 1) / tilts - 1)
-    cubes["shift"] = shifts[:, None, None, None, None]
     cubes["face"] = np.arange(faces)[:, None, None, None]
     cubes["yaw"] = np.pi * ((2 * np.arange(yaws) + 1) / yaws - 1)[:, None, None]
     cubes["pitch"], cubes["roll"], cubes["bound"] = angles[:, None], angles, np.inf

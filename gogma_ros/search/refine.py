@@ -28,6 +28,7 @@ class Evidence:
     pose: Array
     score: float
     support: float  # the score of the surfaces that face the way where they fit worst
+    sharpness: float  # the least share of the score that is lost by sliding the pose aside
     covariance: Array
     free: Array  # (k, 6): the directions that the scan does not fix
 
@@ -74,14 +75,14 @@ class DenseScan:
 
         arms = self._means @ pose[:3, :3].T / self._lever
         stiffness, directions = np.linalg.eigh(_information(_across(samples), arms, matches))
-        drops = np.array([score - self._score_beside(centred, each) for each in directions.T[:3]])
-        is_free = np.append(drops <= _FREE_DROP * score, [False] * 3)
+        drops = np.array([1 - self._score_beside(centred, each) / max(score, 1e-9) for each in directions.T[:3]])
+        is_free = np.append(drops <= _FREE_DROP, [False] * 3)
         stiffness = np.where(is_free, 1e-9, np.maximum(stiffness, 1e-9))
         spread = self._noise(samples, matches) / _INDEPENDENT_POINTS * (directions / stiffness) @ directions.T
         to_origin = np.diag([1, 1, 1, *[1 / self._lever] * 3])
         to_origin[:3, 3:] = skew(pose[:3, :3] @ self.centre) / self._lever
         covariance = to_origin @ spread @ to_origin.T
-        return Evidence(pose, score, self._support(matches), covariance, directions.T[is_free])
+        return Evidence(pose, score, self._support(matches), float(drops.min()), covariance, directions.T[is_free])
 
     def held_at(self, guess: Array, found: Evidence) -> Array:
         """The pose found, moved back to the guess along its free directions."""

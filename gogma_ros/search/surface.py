@@ -11,6 +11,7 @@ from gogma_ros.kernels.structs import Float32
 from gogma_ros.mixtures.sampling import farthest_points, voxel_means
 
 THIN_COMPONENTS = 80
+THIN_REACH = 200  # sigmas from the middle; every farther component would mean finer rotations
 # The shares of a scan that its thin mixture leaves out: the sparsest, and the farthest from its middle.
 _SPARSE_SHARE, _FAR_SHARE = 0.2, 0.03
 _MOST_TO_CHOOSE_FROM = 6000
@@ -45,7 +46,12 @@ def thin_surface(points: Array, sigma: float, cpu: Cpu, count: int = THIN_COMPON
         distance <= np.quantile(distance, 1 - _FAR_SHARE)
     )
     means = means[kept] if kept.sum() >= count else means
+    means = means[np.linalg.norm(means - _medoid(means), axis=1) <= THIN_REACH * sigma]
     return means[farthest_points(means, count)].astype(float)
+
+
+def _medoid(points: Float32) -> Float32:
+    return np.asarray(points[np.argmin(np.linalg.norm(points - np.median(points, axis=0), axis=1))])
 
 
 def _climb(target: Target, places: Float32, steps: int, stride: float, cpu: Cpu) -> tuple[Float32, Float32]:

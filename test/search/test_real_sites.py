@@ -1,0 +1,42 @@
+"""A few scans of each real site, with default settings. `benchmarks/` runs them all."""
+
+import numpy as np
+import pytest
+
+from gogma_ros import Map, localize, read_cloud
+from gogma_ros.geometry import apply, rigid, separation
+
+
+def posed_scans(folder):
+    for line in (folder / "poses.txt").read_text().splitlines():
+        name, *numbers = line.split()
+        matrix = np.array(numbers, float).reshape(3, 4)
+        yield read_cloud(folder / name) @ matrix[:, :3].T, rigid(None, matrix[:, 3])
+
+
+def is_fine(result, truth):
+    distance, angle = separation(result.pose, truth)
+    return result.status == "localized" and distance < 0.5 and angle < np.radians(2.5)
+
+
+def test_campus_scans_are_found_but_not_from_a_wrong_hint(shared_data):
+    site_map, scans = Map.load(shared_data / "campus" / "map.pcd"), list(posed_scans(shared_data / "campus"))[::8]
+    for (scan, truth), (_, elsewhere) in zip(scans, scans[2:] + scans[:2]):
+        assert is_fine(localize(site_map, scan, max_tilt_deg=2, time_limit=300), truth)
+        misled = localize(site_map, scan, max_tilt_deg=2, near=(*elsewhere[:2, 3], 3), time_limit=300)
+        assert misled.status != "localized"
+
+
+def test_hall_scans_are_found_where_the_map_is_incomplete(shared_data):
+    site_map = Map.load(shared_data / "hall" / "map.pcd")
+    for scan, truth in list(posed_scans(shared_data / "hall"))[::2]:
+        assert is_fine(localize(site_map, scan, max_tilt_deg=2, time_limit=300), truth)
+
+
+@pytest.mark.parametrize(("site", "proven"), [("office", True), ("apartment", False)])
+def test_one_room_scan_is_found_in_the_others(shared_data, site, proven):
+    *others, (scan, truth) = posed_scans(shared_data / site)
+    site_map = Map.build(np.concatenate([apply(pose, points) for points, pose in others]))
+    result = localize(site_map, scan, prove_unique=proven, time_limit=300)
+    assert is_fine(result, truth)
+    assert result.unique == proven
