@@ -10,6 +10,7 @@ from gogma_ros.localization.candidates import Outcome
 from gogma_ros.localization.scan import Scan
 from gogma_ros.localization.tracking import Track, Tracker
 from gogma_ros.localization.transforms import SECOND
+from gogma_ros.search.result import Result
 
 _log = logging.getLogger(__name__)
 # After each failure in a row, the time from one searched scan to the next: a lost robot has other work too.
@@ -62,11 +63,11 @@ class Belief:
             prior = self.tracks[0] if len(self.tracks) == 1 and self.tracks[0].scan is scan else None
             self.attempt = Attempt(self.tracker, scan, request, prior, self._worker)
 
-    def poll(self) -> None:
-        """Take up the search's outcome, if it is ready."""
+    def poll(self) -> Result | None:
+        """Take up the search's outcome if it is ready, and return its result."""
         attempt = self.attempt
         if attempt is None or (outcome := attempt.poll()) is None:
-            return
+            return None
         self.attempt, self.outcome = None, outcome
         if outcome.tracks:
             self.tracks, self._failures, self._was_lost = outcome.tracks, 0, False
@@ -78,6 +79,7 @@ class Belief:
         success = bool(outcome.tracks) and self.fix is not None
         _log.log(logging.INFO if success else logging.WARNING, "%s", outcome.message)
         attempt.request.answer(success, outcome.message)
+        return outcome.result
 
     def _needs_search(self, scan: Scan) -> bool:
         if not self.tracks:

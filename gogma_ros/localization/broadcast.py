@@ -30,6 +30,10 @@ class Broadcast:
         """The next transform will not continue from the last."""
         self._interrupted = True
 
+    def rewind(self) -> None:
+        """Time has jumped back, so stamps may too."""
+        self._sent = None
+
     def due(self, fix: Track | None, now: int, settings: Settings) -> list[MapTransform]:
         """The transforms to send now. There are none without a fix, so that listeners see TF go stale."""
         if fix is None or not settings.tf_broadcast:

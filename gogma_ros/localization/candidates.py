@@ -9,9 +9,9 @@ from dataclasses import dataclass, field, replace
 from gogma_ros.errors import InputError
 from gogma_ros.geometry import invert
 from gogma_ros.localization.relocalize import localize
-from gogma_ros.search.result import Result
 from gogma_ros.localization.scan import Scan
 from gogma_ros.localization.tracking import Track, Tracker, is_beaten
+from gogma_ros.search.result import Result
 
 _HEADING_TOLERANCE = math.radians(45)
 _MAX_RIVALS = 8

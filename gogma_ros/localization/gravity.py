@@ -45,6 +45,9 @@ class Gravity:
             xyzw = None
         self._samples.append(_Sample(stamp, xyzw, acceleration))
 
+    def latest_up(self) -> Array | None:
+        return self.up(self._samples[-1].stamp) if self._samples else None
+
     def clear(self) -> None:
         self._samples.clear()
 

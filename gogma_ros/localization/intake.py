@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from gogma_ros.localization.transforms import SECOND, MissingTransform, Transfor
 
 # Seconds that a scan waits for TF to catch up with it.
 TF_PATIENCE = 1.0
+_IMU_FRESH_SECONDS = 0.5
 _MIN_POINTS = 50
 _MAX_WAITING = 40
 _MAX_GATHERED = 200
@@ -34,17 +35,24 @@ class _Sweep(NamedTuple):
 class ScanIntake:
     def __init__(self, notices: Notices, clock: Callable[[], float]) -> None:
         self.transforms = TransformBuffer()
-        self.gravity = Gravity()
+        self._gravity = Gravity()
         self._notices, self._clock = notices, clock
         self._waiting: deque[_Sweep] = deque(maxlen=_MAX_WAITING)
         self._window: deque[Scan] = deque(maxlen=_MAX_GATHERED)
         self._window_is_full = False
         self._first_arrival: float | None = None
+        self._imu_arrived = 0.0
 
     def add(self, points: Array, frame: str, stamp: int, *, stamped: bool) -> None:
         if self._first_arrival is None:
             self._first_arrival = self._clock()
         self._waiting.append(_Sweep(points, frame, stamp, stamp if stamped else None, self._clock()))
+
+    def add_imu(
+        self, frame: str, stamp: int, xyzw: Sequence[float] | None, acceleration: Sequence[float] | None
+    ) -> None:
+        self._imu_arrived = self._clock()
+        self._gravity.add(frame, stamp, xyzw, acceleration)
 
     def take(self, settings: Settings) -> list[Scan]:
         """The scans that have become ready, oldest first."""
@@ -71,7 +79,7 @@ class ScanIntake:
         self._waiting.clear()
         self._window.clear()
         self._window_is_full = False
-        self.gravity.clear()
+        self._gravity.clear()
 
     def _place(self, sweep: _Sweep, settings: Settings, overdue: bool) -> Scan:
         base = settings.base_frame_id
@@ -104,15 +112,19 @@ class ScanIntake:
             return None
 
     def _up_in_base(self, sweep: _Sweep, base: str, T_odom_base: Array | None) -> Array:
-        if self.gravity.frame is not None:
+        if self._gravity.frame is not None:
             try:
-                T_base_imu = self.transforms.lookup(base, self.gravity.frame, None)
+                T_base_imu = self.transforms.lookup(base, self._gravity.frame, None)
             except MissingTransform as error:
                 self._notices.note("imu", f"ignoring the IMU: {error}")
             else:
-                if (up_in_imu := self.gravity.up(sweep.stamp)) is not None:
+                up_in_imu = self._gravity.up(sweep.stamp)
+                # Some LiDARs stamp their built-in IMU by a clock of its own.
+                if up_in_imu is None and self._clock() - self._imu_arrived <= _IMU_FRESH_SECONDS:
+                    up_in_imu = self._gravity.latest_up()
+                if up_in_imu is not None:
                     return T_base_imu[:3, :3] @ up_in_imu
-                self._notices.note("imu", "ignoring the IMU: it has no reading near the scan's stamp")
+                self._notices.note("imu", "ignoring the IMU: it has no recent reading")
         return np.array([0.0, 0.0, 1.0]) if T_odom_base is None else T_odom_base[2, :3]
 
     def _has_enough_points(self, scan: Scan, sweep: _Sweep, settings: Settings) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from gogma_ros.localization.settings import Settings
 from gogma_ros.localization.site_map import Map
 from gogma_ros.localization.transforms import SECOND, TransformBuffer, frame_name
 
+_log = logging.getLogger(__name__)
 _TF_TYPE, _IMU_TYPE = "tf2_msgs/msg/TFMessage", "sensor_msgs/msg/Imu"
 
 
@@ -46,6 +48,12 @@ def replay(site_map: Map, bag: Bag, cloud_topic: str, settings: Settings) -> Ite
             estimates = []
     clock.seconds += 2 * TF_PATIENCE
     yield estimates + robot.step(bag.end_ns)
+    if robot.searches_cut_short:
+        _log.warning(
+            "searches that ran into time_limit (%g s): %d. Raise it, or another run may differ",
+            settings.time_limit,
+            robot.searches_cut_short,
+        )
 
 
 def unmounted_sensor(bag: Bag, cloud_topic: str, base: str) -> str | None:

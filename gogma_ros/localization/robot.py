@@ -40,9 +40,11 @@ class Robot:
         self, site_map: Map, settings: Settings, *, live: bool, clock: Callable[[], float] = time.monotonic
     ) -> None:
         self.settings, self.notices = settings, Notices(clock)
+        self.searches_cut_short = 0
         self._site_map, self._clock = site_map, clock
         self._worker = ThreadPoolExecutor(1, thread_name_prefix="search") if live else None
         self._intake = ScanIntake(self.notices, clock)
+        self._broadcast = Broadcast(self._intake.transforms, self.notices)
         self._heard_at = self._asked_at = clock()
         self._clock_agrees = True
         self._tracking_seconds: float | None = None
@@ -74,7 +76,7 @@ class Robot:
     def add_imu(
         self, frame: str, stamp: int, xyzw: Sequence[float] | None, acceleration: Sequence[float] | None
     ) -> None:
-        self._intake.gravity.add(frame, stamp, xyzw, acceleration)
+        self._intake.add_imu(frame, stamp, xyzw, acceleration)
 
     def relocalize(self, request: Request) -> None:
         """Search on the next scan. A pose being tracked is kept until the search knows better."""
@@ -129,7 +131,9 @@ class Robot:
 
     def _poll(self) -> list[Estimate]:
         before = self._belief.fix
-        self._belief.poll()
+        result = self._belief.poll()
+        if result is not None and result.seconds >= self.settings.time_limit:
+            self.searches_cut_short += 1
         after = self._belief.fix
         if after and after is not before and not (before and self._same_fix(before, after)):
             self._broadcast.interrupt()
@@ -162,6 +166,7 @@ class Robot:
     def _watch_time(self, source: str, stamp: int) -> None:
         if stamp < self._newest.get(source, stamp) - TIME_JUMP:
             self._intake.transforms.rewind(stamp)
+            self._broadcast.rewind()
             self.reset(f"{source} jumped back")
         self._newest[source] = max(stamp, self._newest.get(source, stamp))
 
@@ -176,6 +181,5 @@ class Robot:
 
     def _start_over(self) -> None:
         self._belief = Belief(Tracker(self._site_map, self.settings), self._worker)
-        self._broadcast = Broadcast(self._intake.transforms, self.notices)
         self._newest: dict[str, int] = {}
         self._published = None

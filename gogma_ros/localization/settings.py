@@ -7,8 +7,8 @@ from dataclasses import Field, dataclass, field, fields, replace
 from typing import Any
 
 from gogma_ros.errors import InputError
-from gogma_ros.search.result import DEFAULT_MIN_SCORE
 from gogma_ros.localization.transforms import frame_name
+from gogma_ros.search.result import DEFAULT_MIN_SCORE
 
 
 def _setting(default: Any, description: str, **allowed: tuple[Any, ...]) -> Any:

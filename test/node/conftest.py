@@ -1,8 +1,8 @@
 from contextlib import ExitStack
 
 import pytest
-from gogma_ros.localization.site_map import Map
 
+from gogma_ros.localization.site_map import Map
 from gogma_ros.simulation import generate_building
 
 

@@ -4,7 +4,6 @@ import time
 from dataclasses import dataclass
 
 import numpy as np
-from gogma_ros.localization.site_map import Map
 from scipy.spatial.transform import Rotation
 
 from gogma_ros.geometry import invert, rigid, separation, to_quaternion
@@ -12,6 +11,7 @@ from gogma_ros.localization.attempt import Request
 from gogma_ros.localization.candidates import Hint
 from gogma_ros.localization.robot import Robot
 from gogma_ros.localization.settings import Settings
+from gogma_ros.localization.site_map import Map
 from gogma_ros.localization.transforms import SECOND
 from gogma_ros.simulation import Building
 

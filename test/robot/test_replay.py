@@ -3,10 +3,10 @@ import sys
 
 import numpy as np
 import pytest
-from gogma_ros.cli.main import main
 from robot_driver import assert_close
 from rosbags.rosbag2 import Reader, Writer
 
+from gogma_ros.cli.main import main
 from gogma_ros.demo.drive import T_BASE_LIDAR, kidnap_drive
 from gogma_ros.demo.recording import write_bag
 from gogma_ros.geometry import from_quaternion, separation
@@ -62,6 +62,12 @@ def test_a_bag_with_no_tf_gives_the_sensors_poses_and_says_so(recording):
     assert len(read_tum(run.stdout)) == 5
     for stamp, T_map_lidar in read_tum(run.stdout).items():
         assert_close(T_map_lidar, truth[stamp] @ T_BASE_LIDAR)
+
+
+def test_a_search_cut_short_is_named_as_a_reason_not_to_repeat(recording, caplog):
+    endless = ("-p", "max_tilt_deg:=180", "-p", "epsilon:=0.001", "-p", "prove_unique:=true")
+    replay(recording[0], "drive", "-p", "time_limit:=0.1", *endless)
+    assert "another run may differ" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from robot_driver import START, T_BASE_LIDAR, Driver, assert_close, pose
 
+from gogma_ros.localization import candidates
 from gogma_ros.localization.candidates import Hint
 from gogma_ros.localization.fit import track
 from gogma_ros.localization.settings import Settings
@@ -20,6 +21,23 @@ def test_every_scan_of_a_drive_gets_the_pose_of_the_base(house):
     driver.assert_all_right()
     assert (driver.state, driver.remarks) == ("tracking", "")
     assert driver.robot.status().values["backend"] in ("cpu", "cuda")
+
+
+def test_the_settings_reach_the_search_and_its_evidence_the_diagnostics(house, monkeypatch):
+    settings = {"prove_unique": True, "threads": 1, "backend": "cpu", "epsilon": 0.2, "min_score": 0.7}
+    localize, calls = candidates.localize, []
+
+    def watched(*arguments, **options):
+        calls.append((options, localize(*arguments, **options)))
+        return calls[-1][1]
+
+    monkeypatch.setattr(candidates, "localize", watched)
+    driver = Driver(house, **settings)
+    driver.drive(house.route[4:5])
+    ((options, result),), values = calls, driver.robot.status().values
+    assert {name: options[name] for name in settings} == settings
+    assert (values["unique"], values["backend"]) == (str(result.unique).lower(), "cpu")
+    assert float(values["gap"]) == pytest.approx(result.gap, abs=1e-3)
 
 
 def test_map_to_odom_agrees_with_the_pose_and_is_kept_fresh(house):

@@ -112,11 +112,13 @@ def test_a_cloud_in_the_odom_frame_is_taken_as_seen_from_the_base(house):
     driver.assert_all_right()
 
 
-def test_the_imu_gives_up_when_the_robot_leans_past_max_tilt(house):
+@pytest.mark.parametrize("imu_clock_offset", [0, -900 * SECOND])
+def test_the_imu_gives_up_when_the_robot_leans_past_max_tilt(house, imu_clock_offset):
     leaning, T_base_imu = house.route[3] @ pose(z=0.2, pitch=40), pose(roll=90, yaw=30)
     driver = Driver(house)
     driver.send_transform("base_link", "imu", T_base_imu, static=True)
-    driver.robot.add_imu("imu", driver.now + driver.period, None, tuple(9.81 * (leaning @ T_base_imu)[2, :3]))
+    acceleration = tuple(9.81 * (leaning @ T_base_imu)[2, :3])
+    driver.robot.add_imu("imu", driver.now + driver.period + imu_clock_offset, None, acceleration)
     (estimate,) = driver.drive([leaning])
     np.testing.assert_allclose(estimate.track.scan.up, (leaning @ T_BASE_LIDAR)[2, :3], atol=1e-9)
     driver.assert_all_right()
