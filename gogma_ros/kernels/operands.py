@@ -83,11 +83,9 @@ class Target:
         heaviest = np.bincount(voxel_groups(self.means.astype(float), 2 * self.sigma), self.heights).max()
         steps = 2.0 * np.arange(8)
         whole = 1 + 2 * np.exp(-(steps**2) / 2).sum()
-        # A narrower component is cut off sooner, so it may lie in any voxel within the reach.
-        sooner = BOUND_REACH * (1 - self.least_sigma / self.sigma) / 2 + 1
-        cut = 2 * (sooner * np.exp(-(BOUND_REACH**2) / 2) + np.exp(-((BOUND_REACH + steps) ** 2) / 2).sum())
-        across = whole if self.least_sigma == self.sigma else BOUND_REACH + 3
-        return float(3 * heaviest * cut * across**2)
+        cut = 2 * np.exp(-((BOUND_REACH + steps) ** 2) / 2).sum()
+        ended_sooner = 8**3 * np.exp(-(7**2) / 2)  # narrow components, at 7 of their own sigmas
+        return float(heaviest * (3 * cut * whole**2 + ended_sooner))
 
     def struct(self, address: Address) -> TargetStruct:
         return TargetStruct(

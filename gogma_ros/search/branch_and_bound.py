@@ -33,7 +33,8 @@ _RIVAL_LOOKUPS = 30_000_000
 # ... and in any case until the threshold is this far below the bound that revealed the best pose.
 _CONFIRMATION = 0.03
 _FIRST_STEP, _GROWTH = 0.02, 2.5
-_STARTS_PER_BATCH = 16
+# Local alignments for each batch: this many, or one for so many children in a GPU's larger batches.
+_LEAST_STARTS, _CUBES_PER_START = 16, 1 << 16
 
 
 class Search:
@@ -141,23 +142,24 @@ class Search:
             if len(cubes) > size:
                 stack.append((depth, cubes[size:]))
             children, lookups = self._backend.expand(job, cubes[:size], threshold)
-            self.cubes += len(cubes[:size]) * job.split.children
+            bounded = len(cubes[:size]) * job.split.children
+            self.cubes += bounded
             self.lookups += lookups
             if select is not None:
                 children = select(children, job.split)
             if len(children):
-                self._align_from(children, depth)
+                self._align_from(children, depth, max(_LEAST_STARTS, bounded // _CUBES_PER_START))
                 if depth + 1 < len(jobs):
                     stack.append((depth + 1, children))
                 else:
                     self._unresolved = max(self._unresolved, float(children["bound"].max()))
             yield
 
-    def _align_from(self, cubes: Cubes, depth: int) -> None:
+    def _align_from(self, cubes: Cubes, depth: int, most: int) -> None:
         best = self.optima.best
         if depth == self._basin_depth:
             # Bounds this large are all much alike, so the centres say more about where to start.
-            self.optima.explore(cubes, self._estimate(cubes), _STARTS_PER_BATCH)
+            self.optima.explore(cubes, self._estimate(cubes), most)
         elif depth > self._basin_depth:
             # These could beat the best, even if their basin seems to have been visited.
             self.optima.climb_from(cubes[[np.argmax(cubes["bound"])]])

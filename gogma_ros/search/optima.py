@@ -14,7 +14,7 @@ from gogma_ros.search.domain import Domain, centres
 
 _MOST_KEPT = 512
 _MOST_REMEMBERED = 512
-_MOST_CONSIDERED = 512
+_CONSIDERED_PER_START = 48
 _NOTABLE_GAIN = 0.002
 # In sigmas of movement of the source: nearer starts end at one maximum, and nearer maxima are one.
 _SAME_BASIN, _SAME_MAXIMUM = 3.0, 1.0
@@ -35,9 +35,9 @@ class Optima:
 
     def explore(self, cubes: Cubes, promise: Float32, most: int) -> None:
         """Align from the most promising cubes that lie in no basin already visited."""
-        least = np.partition(promise, -_MOST_CONSIDERED)[-_MOST_CONSIDERED] if len(cubes) > _MOST_CONSIDERED else 0
-        likely = np.flatnonzero(promise >= least)
-        cubes = cubes[likely[np.argsort(-promise[likely], kind="stable")[:_MOST_CONSIDERED]]]
+        count = min(len(cubes), _CONSIDERED_PER_START * most)
+        likely = np.flatnonzero(promise >= np.partition(promise, -count)[-count])
+        cubes = cubes[likely[np.argsort(-promise[likely], kind="stable")[:count]]]
         places = self._places(centres(cubes))
         visited = np.concatenate([self._starts, self._places(self.poses)])
         fresh = _squared_distances(places, visited).min(axis=1, initial=np.inf) > _SAME_BASIN**2

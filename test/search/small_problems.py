@@ -23,7 +23,8 @@ class Problem:
         target = self.model.target
         moved = self.source.means @ poses[:, :3, :3].transpose(0, 2, 1) + poses[:, None, :3, 3]
         squared = cdist(moved.reshape(-1, 3), target.means.astype(float), "sqeuclidean")
-        field = np.exp(-squared / (2 * target.variances.astype(float))) @ target.heights.astype(float)
+        field = np.exp(-np.minimum(squared / (2 * target.variances.astype(float)), 100))
+        field = np.einsum("ij,j->i", field, target.heights.astype(float))
         return field.reshape(len(poses), -1) @ self.source.weights
 
 

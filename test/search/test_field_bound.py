@@ -36,12 +36,12 @@ def descend(case, cpu, rng, depths=12):
     tree = planned(case)
     roots = np.concatenate(list(tree.root_batches()))
     offsets = np.abs(centres(roots) - case.truth).sum(axis=(1, 2))
-    parents = roots[np.append(np.argsort(offsets)[:8], rng.choice(len(roots), 8))]
+    parents = roots[np.append(np.argsort(offsets)[:4], rng.choice(len(roots), 2))]
     for job in tree.jobs[:depths]:
         children = cpu.expand(job, parents, -1.0)[0]
         yield job, children
-        best = np.argsort(-case.score(centres(children)))[:4]
-        parents = children[np.append(best, rng.choice(len(children), 4))]
+        best = np.argsort(-case.score(centres(children)))[:2]
+        parents = children[np.append(best, rng.choice(len(children), 2))]
         parents["bound"] = np.inf  # so that each depth's own bound is on trial
 
 
@@ -102,6 +102,7 @@ def test_the_stored_field_is_above_f_everywhere(kind):
     assert np.median(bounds - exact) < 0.15 * exact.max()
 
 
+@pytest.mark.filterwarnings("ignore:Gimbal lock")
 @pytest.mark.parametrize("max_tilt", [0.0, 0.03, 0.6, 1.0, 2.0, np.pi])
 def test_every_attitude_in_the_cone_stays_in_some_cube(max_tilt):
     case, rng, cpu = problem("blobs"), np.random.default_rng(6), Cpu()

@@ -11,13 +11,13 @@ constexpr int SLAB_SAMPLES = SLAB_CELLS * SAMPLES_PER_CELL + 1;
 struct Splat {
   Target target;
   double cell;
-  float reach;  // along each axis, in sigmas of each component
+  float reach;  // along each axis, in sigmas of the widest component
   float scale;  // from the largest sample of a cell to its stored value
 };
 
 // One axis of one Gaussian, on the samples from 0 to `count` that it reaches.
 GOGMA_FN Run profile(float centre, float sharpness, float reach, int count, float* values) {
-  const float half = reach / sqrtf(sharpness);
+  const float half = smaller(reach, 7 / sqrtf(sharpness));  // a narrow component ends sooner
   const Run run = {(int)larger(ceilf(centre - half), 0.0f), (int)smaller(floorf(centre + half) + 1, (float)count)};
   for (int i = run.begin; i < run.end; i += LANES) {
     const Floats offset = as_floats(lane_numbers() + i) - centre, value = decay(0.5f * sharpness * offset * offset);
@@ -35,15 +35,16 @@ GOGMA_FN bool sample_slab(const Splat& job, const double* corner, float (*sample
   const Neighbourhood along = neighbourhood(target, {(float)corner[0] + thickness, 0, 0}, thickness + reach);
   near.x0 = along.x0, near.x1 = along.x1;
 
+  const float cut = job.reach * target.sigma * per_sample;
   bool any = false;
   float fx[SLAB_SAMPLES + PADDING], fy[SAMPLE_ROW], fz[SAMPLE_ROW];
   for (int row = 0; row < near.rows_y * near.rows_z; ++row) {
     const Run run = run_of(target, near, row % near.rows_y, row / near.rows_y);
     for (int j = run.begin; j < run.end; ++j) {
       const float k = target.sharpness[j] / (per_sample * per_sample);
-      const Run xs = profile((target.x[j] - corner[0]) * per_sample, k, job.reach, SLAB_SAMPLES, fx);
-      const Run ys = profile((target.y[j] - corner[1]) * per_sample, k, job.reach, SAMPLES, fy);
-      const Run zs = profile((target.z[j] - corner[2]) * per_sample, k, job.reach, SAMPLES, fz);
+      const Run xs = profile((target.x[j] - corner[0]) * per_sample, k, cut, SLAB_SAMPLES, fx);
+      const Run ys = profile((target.y[j] - corner[1]) * per_sample, k, cut, SAMPLES, fy);
+      const Run zs = profile((target.z[j] - corner[2]) * per_sample, k, cut, SAMPLES, fz);
       if (xs.begin >= xs.end || ys.begin >= ys.end || zs.begin >= zs.end) continue;
       if (!any) memset(samples, 0, SLAB_SAMPLES * sizeof *samples);
       any = true;
