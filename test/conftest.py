@@ -1,4 +1,5 @@
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -13,6 +14,9 @@ if not SOURCES_ARE_BUILT:
 
 # Without it, rclpy serializes an int in a float64 field as garbage and says nothing.
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
+
+# A shell's background job ignores Ctrl-C, and so would the child processes that tests send it to.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session", autouse=True)
