@@ -10,22 +10,22 @@ from matplotlib.figure import Figure
 
 from gogma_ros.cli.pose_plot import draw_result, save
 from gogma_ros.geometry import Array
-from gogma_ros.search.register_searches import History
+from gogma_ros.search.register import Trace
 from gogma_ros.search.result import Result
 
 
 def plot_registration(
-    path: Path, target: Array, source: Array, result: Result, history: History, bound: str, epsilon: float
+    path: Path, target: Array, source: Array, result: Result, trace: Trace, epsilon: float
 ) -> None:
     figure = Figure(figsize=(13, 10), layout="constrained")
     alignment, bounds = figure.subfigures(2, 1, height_ratios=(2, 1))
     draw_result(alignment, target, source, result)
-    draw_bounds(bounds.subplots(), history, bound, epsilon)
+    draw_bounds(bounds.subplots(), trace, epsilon)
     save(figure, path)
 
 
-def draw_bounds(axes: Any, history: History, bound: str, epsilon: float) -> None:
-    seconds, best, ceiling = np.array(history).T
+def draw_bounds(axes: Any, trace: Trace, epsilon: float) -> None:
+    seconds, best, ceiling = np.array(trace.history).T
     axes.step(seconds, ceiling, where="post", color="tab:red", label="proven: no pose scores more")
     axes.step(seconds, best, where="post", color="tab:blue", label="best pose so far")
     axes.fill_between(
@@ -34,9 +34,9 @@ def draw_bounds(axes: Any, history: History, bound: str, epsilon: float) -> None
     # The first ceilings of a pair bound are so high that they would flatten the rest.
     top = min(ceiling.max(), 3 * ceiling[-1])
     axes.set(
-        title=f"the {bound} bound",
+        title=f"the {trace.bound} bound",
         xlabel="seconds",
-        ylabel="search score" if bound == "field" else "minus the paper's objective",
+        ylabel="search score" if trace.bound == "field" else "minus the paper's objective",
         ylim=(0, 1.05 * max(top, best[-1] + epsilon)),
     )
     axes.legend(loc="best")

@@ -12,8 +12,7 @@ from gogma_ros.cli.searching import add_search_options, check_search_options, se
 from gogma_ros.geometry import Array
 from gogma_ros.io.clouds import read_cloud
 from gogma_ros.io.paths import naming_errors
-from gogma_ros.search.register import Registrar
-from gogma_ros.search.register_searches import History
+from gogma_ros.search.register import Registrar, Trace
 from gogma_ros.search.register_settings import BOUNDS, MIXTURES, Settings
 from gogma_ros.search.result import Result
 
@@ -45,7 +44,7 @@ def add_parser(commands: Any) -> None:
         metavar="N",
         help="in each mixture (default: chosen for the mixture and bound)",
     )
-    add("--bound", choices=BOUNDS, help="(default field, or cap for em)")
+    add("--bound", choices=BOUNDS, help="of the search (default: field for a surface, else cap)")
     add(
         "--no-batch-init",
         dest="batch_init",
@@ -59,20 +58,20 @@ def add_parser(commands: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     settings = Settings(**{field.name: getattr(args, field.name) for field in dataclasses.fields(Settings)})
-    bound = settings.bound_for(one_variance=settings.mixture != "em")
     check_search_options(args, args.sources)
     target = read_cloud(args.target)
     with naming_errors(Path(args.target)):
         registrar = Registrar(target, settings)
-    history: History = []
+    trace = Trace("", [], None)
 
     def search(points: Array, cancel: threading.Event) -> Result:
-        result, history[:] = registrar.register(points, cancel)
+        nonlocal trace
+        result, trace = registrar.register(points, cancel)
         return result
 
     def draw(path: Path, points: Array, result: Result) -> None:
         from gogma_ros.cli.bounds_plot import plot_registration
 
-        plot_registration(path, target, points, result, history, bound, settings.epsilon)
+        plot_registration(path, target, points, result, trace, settings.epsilon)
 
     return search_each(args, args.sources, search, draw)

@@ -6,13 +6,14 @@ import warnings
 from collections.abc import Callable
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from gogma_ros.geometry import Array
 from gogma_ros.mixtures.mixture import Mixture
 from gogma_ros.mixtures.sampling import surface_side, voxel_groups, voxel_means
 
 # The SVM's multipliers are capped so that at least this share of the components is needed.
-_SOFTNESS = 2 / 3
+_SOFTNESS = 0.6
 _MOST_LOOKED_AT = 50_000
 _FEWEST_SAMPLES = 1300
 _BISECTIONS = 9
@@ -55,7 +56,7 @@ def em(points: Array, components: int) -> Mixture:
     # A component that holds one point must not shrink onto it.
     least_variance = _radius(sample) ** 2 / len(sample)
     model = GaussianMixture(count, covariance_type="spherical", reg_covar=least_variance, random_state=0)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), threadpool_limits(1):  # threads only wait on work this small
         warnings.simplefilter("ignore", ConvergenceWarning)  # every iterate is a usable mixture
         model.fit(sample)
     return Mixture(model.means_, model.covariances_, model.weights_)

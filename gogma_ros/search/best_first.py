@@ -51,7 +51,7 @@ class BestFirst:
         self.thorough = False  # it aligned from enough rotations to have met a twin
 
     def run(self, epsilon: float, *, batch_init: bool, until: float = np.inf) -> None:
-        """Find the best pose to within epsilon, or the best so far when the deadline's clock reads `until`."""
+        """Find the best pose to within epsilon, or the best so far after `until` seconds."""
         self._align_from(self._root)
         self._queue.push(0, self._root, 0.0)
         if batch_init:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.optimize import fmin_l_bfgs_b
 from scipy.spatial.transform import Rotation
 
 from gogma_ros.geometry import Array, rigid
@@ -31,6 +30,8 @@ class LocalAlignment:
 
     def climb(self, start: Array) -> tuple[Array, float]:
         """The local maximum of the score that `start` leads to, and the score there."""
+        from scipy.optimize import fmin_l_bfgs_b  # slow to import, and only these bounds need it
+
         place = fmin_l_bfgs_b(self.objective, start, **_STOPPING)[0]
         return place, -self.objective(place)[0]
 

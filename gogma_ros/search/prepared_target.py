@@ -9,7 +9,6 @@ import numpy as np
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.operands import Target
 from gogma_ros.limits import MAX_SIGMA_RATIO
-from gogma_ros.mixtures.mixture import Mixture
 from gogma_ros.search.model import Model
 from gogma_ros.search.register_settings import PAPER_COMPONENTS, Settings
 from gogma_ros.search.shape import Shape
@@ -17,11 +16,11 @@ from gogma_ros.search.surface import levelled_surface
 
 REFINING_COMPONENTS = 1000
 # The search's sigma, as a share of the side of a square with the target's area.
-_SIGMA_PER_SIDE = 1 / 40
+_SIGMA_PER_SIDE = 1 / 60
 # A source much smaller than the target halves the sigma, until it is within this share of its own side.
-_MOST_SIGMA_PER_SOURCE_SIDE = 1 / 14
+_MOST_SIGMA_PER_SOURCE_SIDE = 1 / 18
 _MOST_HALVINGS = 3
-_SPACINGS = 2.0  # a sparse cloud holds no finer detail than this
+_SPACINGS = 3.0  # a sparse cloud holds no finer detail than this
 _LEAST_SIGMA_PER_RADIUS = 0.01  # for a line, which has no area
 
 
@@ -56,5 +55,5 @@ class PreparedTarget:
             return []
         sigma = max(self.shape.side / np.sqrt(REFINING_COMPONENTS), _SPACINGS * self.shape.spacing)
         return [
-            levelled_surface(self.shape.points, s, self._cpu, flat_top=False) for s in (2.5 * sigma, sigma)
+            levelled_surface(self.shape.points, s, self._cpu, flat_top=True) for s in (2.5 * sigma, sigma)
         ]

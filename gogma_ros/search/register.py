@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import threading
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gogma_ros.errors import InputError
-from gogma_ros.geometry import Array, apply, rigid, skew
+from gogma_ros.geometry import Array, rigid, skew
 from gogma_ros.kernels.backend import Backend, choose_backend
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.pairs import MAX_PAIR_COMPONENTS
@@ -21,15 +22,17 @@ from gogma_ros.search.model import Model
 from gogma_ros.search.prepared_target import REFINING_COMPONENTS, PreparedTarget
 from gogma_ros.search.refine import LIGHT_COMPONENTS, DenseScan
 from gogma_ros.search.register_searches import History, PaperFrame, field_search, pair_search
-from gogma_ros.search.register_settings import PAPER_COMPONENTS, Settings
+from gogma_ros.search.register_settings import NEEDS_ONE_VARIANCE, PAPER_COMPONENTS, Settings
 from gogma_ros.search.result import DEFAULT_MIN_SCORE, Result, Rival
-from gogma_ros.search.shape import Shape
+from gogma_ros.search.shape import Shape, in_given_coordinates
 from gogma_ros.search.surface import thin_surface
 from gogma_ros.search.verdict import fits
 
 _THIN_COMPONENTS = 64
 _MOST_REFINED = 64
 _FEWEST_CELLS = 10
+# A certificate on coarse mixtures says little about the clouds, so it buys no leniency from the verdict.
+_COARSELY_CERTIFIED_MIN_SCORE = 0.7
 
 
 def register(
@@ -50,15 +53,25 @@ def register(
     """Find the pose that carries `source` onto `target`. Each is an (n, 3) cloud or a `Mixture`, in any unit.
 
     A cloud becomes a `mixture` (surface, svgm, kde or em) of about so many `components`. The `bound`
-    is field, cap or ball; by default it is field if the source's components share a variance, else cap.
-    With cap and ball, `epsilon` and the gap are in the paper's units, and `batch_init` aligns from every
-    cube of the first subdivision. Two mixtures are aligned as they are, with no refinement.
+    is field, cap or ball; by default, field when the target becomes a surface or has over 1,000
+    components, and else cap. With cap and ball, `epsilon` and the gap are in the paper's units, and
+    `batch_init` aligns from every cube of the first subdivision. Two mixtures are aligned as they are,
+    with no refinement.
 
     The target is prepared before the clock starts. At the time limit, or when `cancel` is set, the
     result is the best pose so far.
     """
     settings = Settings(mixture, components, bound, batch_init, refine, epsilon, time_limit, backend, threads)
     return Registrar(target, settings).register(source, cancel)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """What the search itself did, for plots and benchmarks."""
+
+    bound: str
+    history: History
+    unrefined_pose: Array | None
 
 
 class Registrar:
@@ -70,8 +83,7 @@ class Registrar:
 
     def register(
         self, source: ArrayLike | Mixture, cancel: threading.Event | None = None
-    ) -> tuple[Result, History]:
-        """The result, and how the search's two bounds closed."""
+    ) -> tuple[Result, Trace]:
         settings, target = self._settings, self._target
         launcher = choose_backend(settings.backend, settings.threads)
         deadline = Deadline(settings.time_limit, cancel)
@@ -79,15 +91,17 @@ class Registrar:
         shape = Shape.of(source, "source", target.shape.unit)
         model = target.model_for(shape)
         scan = self._dense_scan(shape, model)
-        bound = settings.bound_for(one_variance=shape.has_one_variance(settings.mixture))
+        bound = self._bound_for(shape)
         if bound == "field" and settings.mixture == "surface" and shape.given is None:
             count = settings.components or _THIN_COMPONENTS
             thin = Mixture(thin_surface(scan.surface, model.target.sigma, self._cpu, count), 1.0)
             findings, history = field_search(model, thin, settings, launcher, deadline)
-            candidates = findings
+            candidates, min_score = findings, DEFAULT_MIN_SCORE
         else:
             findings, history = self._search_mixtures(shape, bound, launcher, deadline)
             candidates = findings if deadline.cancelled else self._led_in(findings, scan)
+            certified = findings.ceiling - findings.scores.max(initial=0) <= settings.epsilon
+            min_score = _COARSELY_CERTIFIED_MIN_SCORE if certified else DEFAULT_MIN_SCORE
 
         sigma, epsilon = model.target.sigma, settings.epsilon
         result = answer(
@@ -96,13 +110,24 @@ class Registrar:
             deadline,
             sigma=sigma,
             epsilon=epsilon,
-            min_score=DEFAULT_MIN_SCORE,
+            min_score=min_score,
             advice="if the clouds overlap in part, make the smaller one the source",
             T_map_target=rigid(),
         )
         if not settings.refine or (shape.given is not None and target.shape.given is not None):
             result = _unrefined(result, findings, scan, sigma, epsilon)
-        return _in_given_coordinates(result, target.shape, shape), history
+        own = in_given_coordinates(findings.poses[0], target.shape, shape) if len(findings.poses) else None
+        return _as_given(result, target.shape, shape), Trace(bound, history, own)
+
+    def _bound_for(self, source: Shape) -> str:
+        settings, given = self._settings, self._target.shape.given
+        if not source.has_one_variance(settings.mixture):
+            if settings.bound == "field":
+                raise InputError(NEEDS_ONE_VARIANCE)
+            return settings.bound or "cap"
+        # Only a surface is level. Elsewhere the field's peaks hold the sweeps far above every real pose.
+        suits_field = settings.mixture == "surface" if given is None else len(given) > MAX_PAIR_COMPONENTS
+        return settings.bound or ("field" if suits_field else "cap")
 
     def _dense_scan(self, source: Shape, model: Model) -> DenseScan:
         scan = DenseScan(source.points, model.dense, self._cpu)
@@ -156,10 +181,8 @@ def _unrefined(refined: Result, findings: Findings, scan: DenseScan, sigma: floa
     return replace(refined, status=status, message=message, gap=gap, certified=gap <= epsilon, **evidence)
 
 
-def _in_given_coordinates(result: Result, target: Shape, source: Shape) -> Result:
-    def given(pose: Array) -> Array:
-        return rigid(pose[:3, :3], target.origin + target.unit * apply(pose, -source.origin / target.unit))
-
+def _as_given(result: Result, target: Shape, source: Shape) -> Result:
+    given = partial(in_given_coordinates, target=target, source=source)
     if result.pose is None or result.covariance is None:
         return result
     to_origin = np.diag([*[target.unit] * 3, 1, 1, 1])

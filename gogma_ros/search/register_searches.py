@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from gogma_ros.geometry import Array, rigid
 from gogma_ros.kernels.backend import Backend
@@ -35,7 +36,7 @@ def field_search(
     middle = source.means.mean(axis=0)
     heaviest_first = np.argsort(-source.weights, kind="stable")  # a bound's sum can then stop soonest
     centred = Source(source.means[heaviest_first] - middle, source.weights[heaviest_first])
-    search = Search(backend, model.target, model.tables, centred, Domain(), deadline)
+    search = Search(backend, model.target, model.tables, centred, Domain(), deadline, Cpu(settings.threads))
     search.run(settings.epsilon, hopeless=DEFAULT_MIN_SCORE / 2)
     poses, scores = search.optima.poses @ rigid(None, -middle), search.optima.scores
     return Findings(poses, scores, search.ceiling, search.thorough, False, backend.name), search.history
@@ -82,8 +83,10 @@ def pair_search(
     pairs, cap = frame.pairs(target, source), settings.bound != "ball"
     search = BestFirst(backend, Cpu(settings.threads), pairs, deadline, cap=cap, half_shift=frame.half_shift)
     until = settings.time_limit - min(_RESERVED_SHARE * settings.time_limit, _MOST_RESERVED)
-    search.run(settings.epsilon, batch_init=settings.batch_init, until=until)
-    search.look_for_twins()
+    # L-BFGS-B calls BLAS on six numbers, and waiting for its threads takes far longer than the work.
+    with threadpool_limits(1, "blas"):
+        search.run(settings.epsilon, batch_init=settings.batch_init, until=until)
+        search.look_for_twins()
     poses, scores = search.optima()
     findings = Findings(frame.unframed(poses), scores, search.ceiling, search.thorough, False, backend.name)
     return findings, search.history

@@ -12,6 +12,7 @@ from gogma_ros.settings import check_search_settings
 MIXTURES = ("surface", "svgm", "kde", "em")
 BOUNDS = ("field", "cap", "ball")
 PAPER_COMPONENTS = 50
+NEEDS_ONE_VARIANCE = "the field bound needs a source whose components share a variance; use cap"
 _FEWEST_COMPONENTS = 4
 
 
@@ -38,9 +39,5 @@ class Settings:
         count, least, most = self.components, _FEWEST_COMPONENTS, MAX_PAIR_COMPONENTS
         if count is not None and not (isinstance(count, Integral) and least <= count <= most):
             raise InputError(f"components must be a whole number from {least} to {most}, not {count!r}")
-
-    def bound_for(self, *, one_variance: bool) -> str:
-        """The bound for a source whose components do, or do not, share a variance."""
-        if self.bound == "field" and not one_variance:
-            raise InputError("the field bound needs a source whose components share a variance; use cap")
-        return self.bound or ("field" if one_variance else "cap")
+        if self.bound == "field" and self.mixture == "em":
+            raise InputError(NEEDS_ONE_VARIANCE)

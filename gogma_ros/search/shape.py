@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gogma_ros.errors import InputError
-from gogma_ros.geometry import Array
+from gogma_ros.geometry import Array, apply, rigid
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.limits import MAX_SCAN_POINTS
 from gogma_ros.mixtures import builders
@@ -52,7 +52,7 @@ class Shape:
         unit = unit or radius
         if radius > _MOST_RADII * unit:
             raise InputError(
-                f"the {name} is {radius / unit:.3g} times as large as the target; swap them, or check their units"
+                f"the {name} is {radius / unit:.3g} times the size of the target; swap them, or check units"
             )
         near = distances <= _STRAY_RADII * radius
         if not near.all():
@@ -91,6 +91,11 @@ class Shape:
         if kind == "surface":
             return _surface(self.points, components, cpu)
         return {"svgm": builders.svgm, "kde": builders.kde, "em": builders.em}[kind](self.points, components)
+
+
+def in_given_coordinates(pose: Array, target: Shape, source: Shape) -> Array:
+    """A pose between two shapes of one unit, as the pose between the clouds that they came from."""
+    return rigid(pose[:3, :3], target.origin + target.unit * apply(pose, -source.origin / target.unit))
 
 
 def _cloud(data: ArrayLike, name: str) -> Array:

@@ -34,14 +34,24 @@ struct PairExpansion {
   float threshold;
 };
 
+GOGMA_FN Floats square(Floats value) { return value * value; }
+
 // Theorem 3, for a point `along` the cap's axis and `across` it, from a sphere of radius `range`.
-GOGMA_FN Floats cap_distance(Floats along, Floats across_squared, float range, const PairSplit& split) {
-  const Floats across = root(across_squared);
+GOGMA_FN Floats cap_distance(Floats along, Floats across, float range, const PairSplit& split) {
   const auto in_cone = along * split.sin_beta >= across * split.cos_beta;
-  const Floats a = along - range * split.cos_beta, b = across - range * split.sin_beta;
-  const Floats to_centre_or_rim = root(in_cone ? along * along + across_squared : a * a + b * b);
+  const Floats to_rim = square(along - range * split.cos_beta) + square(across - range * split.sin_beta);
+  const Floats to_centre_or_rim = root(in_cone ? square(along) + square(across) : to_rim);
   return in_cone ? magnitude(to_centre_or_rim - range) : to_centre_or_rim;
 }
+
+// Go-ICP's bound: the distance to the ball about the cap's pole that holds the cap.
+GOGMA_FN Floats ball_distance(Floats along, Floats across, float range, const PairSplit& split) {
+  return root(square(along - range) + square(across)) - range * split.chord;
+}
+
+// Target components are taken this many loads at a time, in stages. One long chain of roots and
+// exponentials for each load would leave a processor waiting for much of its time.
+constexpr int STAGED = LANES > 1 ? 8 : 1;
 
 // Corollary 1: fills in the cube's centre score and its bound.
 template <bool CAP> GOGMA_FN void bound_pairs(const Pairs& pairs, const PairSplit& split, PairCube& cube) {
@@ -51,19 +61,26 @@ template <bool CAP> GOGMA_FN void bound_pairs(const Pairs& pairs, const PairSpli
     const Vec axis = rotated(rotation, pairs.direction[i]);
     const float range = pairs.range[i];
     Floats centre_row = {}, bound_row = {};  // short sums round less
-    for (int j = 0; j < pairs.targets; j += LANES) {
-      const Triple<Floats> y = {load(pairs.x + j) - cube.shift.x, load(pairs.y + j) - cube.shift.y,
-                                load(pairs.z + j) - cube.shift.z};
-      const Floats along = dot(axis, y);
-      const Floats ax = y.x - along * axis.x, ay = y.y - along * axis.y, az = y.z - along * axis.z;
-      const Floats across_squared = ax * ax + ay * ay + az * az;
-      const Floats squared = (along - range) * (along - range) + across_squared;
-      const Floats distance =
-          CAP ? cap_distance(along, across_squared, range, split) : root(squared) - range * split.chord;
-      const Floats least = larger(distance - split.rho, Floats{});
-      const Floats height = load(pairs.height + i * pairs.row + j), falloff = load(pairs.falloff + i * pairs.row + j);
-      centre_row += height * decay(falloff * squared);
-      bound_row += height * decay(falloff * least * least);
+    for (int first = 0; first < pairs.targets; first += STAGED * LANES) {
+      const int loads = smaller(STAGED, (pairs.targets - first + LANES - 1) / LANES);
+      Floats along[STAGED], across[STAGED], least[STAGED];
+      for (int k = 0, j = first; k < loads; ++k, j += LANES) {
+        const Triple<Floats> y = {load(pairs.x + j) - cube.shift.x, load(pairs.y + j) - cube.shift.y,
+                                  load(pairs.z + j) - cube.shift.z};
+        along[k] = dot(axis, y);
+        across[k] = root(square(y.x - along[k] * axis.x) + square(y.y - along[k] * axis.y) +
+                         square(y.z - along[k] * axis.z));
+      }
+      for (int k = 0; k < loads; ++k) {
+        const Floats distance = CAP ? cap_distance(along[k], across[k], range, split)
+                                    : ball_distance(along[k], across[k], range, split);
+        least[k] = larger(distance - split.rho, Floats{});
+      }
+      for (int k = 0, ij = i * pairs.row + first; k < loads; ++k, ij += LANES) {
+        const Floats height = load(pairs.height + ij), falloff = load(pairs.falloff + ij);
+        centre_row += height * decay(falloff * (square(along[k] - range) + square(across[k])));
+        bound_row += height * decay(falloff * square(least[k]));
+      }
     }
     centre += centre_row, bound += bound_row;
   }
