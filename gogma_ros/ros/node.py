@@ -35,13 +35,14 @@ class GogmaNode(LifecycleNode):
     """Spin it on a single-threaded executor. `stopping` ends a transition that is waiting for its map."""
 
     def __init__(self, stopping: threading.Event | None = None, **options: Any) -> None:
+        # First, because Kilted calls destroy_node at shutdown even if this constructor raised.
+        self._session: Session | None = None
+        self._heartbeat: Heartbeat | None = None
         super().__init__("gogma", **options)
         self._stopping = stopping or threading.Event()
         self._settings = declare_parameters(self)
         self._diagnostics = Diagnostics(self)
         self._loader = MapLoader()
-        self._session: Session | None = None
-        self._heartbeat: Heartbeat | None = None
         self._is_configured = False
         self._will_autostart: bool = self.get_parameter("autostart").value
         self.add_on_set_parameters_callback(self._on_parameters)

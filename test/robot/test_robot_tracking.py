@@ -33,7 +33,7 @@ def test_the_settings_reach_the_search_and_its_evidence_the_diagnostics(house, m
 
     monkeypatch.setattr(candidates, "localize", watched)
     driver = Driver(house, **settings)
-    driver.drive(house.route[4:5])
+    driver.drive(house.route[60:61])
     ((options, result),), values = calls, driver.robot.status().values
     assert {name: options[name] for name in settings} == settings
     assert (values["unique"], values["backend"]) == (str(result.unique).lower(), "cpu")
