@@ -60,6 +60,7 @@ setup(
         "ruamel.yaml",
         "scikit-learn>=0.23",
         "scipy>=1.8",
+        "threadpoolctl",
         "tqdm>=4.57",
     ],
     extras_require={

@@ -79,7 +79,7 @@ class Building:
         level = np.cos(elevation)
         rays = np.stack([level * np.cos(azimuth), level * np.sin(azimuth), np.sin(elevation)]).reshape(3, -1)
         origin, directions = T_map_sensor[:3, 3], T_map_sensor[:3, :3] @ rays
-        ranges: Array = np.min([solid.ranges(origin, directions) for solid in self._solids], axis=0)
+        ranges = np.min([solid.ranges(origin, directions) for solid in self._solids], axis=0)
         ranges += np.random.default_rng(seed).normal(0, _RANGE_NOISE, len(ranges))
         hit = np.isfinite(ranges)
         return np.ascontiguousarray((rays[:, hit] * ranges[hit]).T)

@@ -38,7 +38,8 @@ ROS = (
 ROS_INTERFACES = ("_msgs", "_srvs", "_interfaces")
 OPTIONAL = {"bondpy", "cupy", "cupy_backends", "laspy", "lazrs", "pyproj"}
 ROSDEP_KEYS = {"rosbags": "python3-rosbags-pip"}
-WITH_ROSBAGS = {"backports", "compression", "lz4", "ruamel", "zstandard"}
+# rosbags and scikit-learn bring these, and rosdep has no key for them.
+INDIRECT = {"backports", "compression", "lz4", "ruamel", "threadpoolctl"}
 
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
@@ -102,7 +103,7 @@ def test_only_the_cuda_launcher_imports_cupy():
 def test_package_xml_declares_what_is_imported():
     declared = {key.text for key in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
     imported = top_level(set().union(*IMPORTS.values(), imported_by(ROOT / "launch" / "localize.launch.py")))
-    needed = imported - sys.stdlib_module_names - OPTIONAL - WITH_ROSBAGS - {"gogma_ros"}
+    needed = imported - sys.stdlib_module_names - OPTIONAL - INDIRECT - {"gogma_ros"}
     keys = {name if is_ros(name) else ROSDEP_KEYS.get(name, f"python3-{name}") for name in needed}
     assert keys - declared == set()
 
