@@ -62,11 +62,11 @@ def _advertise(node: Node, topics: Iterable[Topic]) -> dict[str, Publisher]:
         durability = DurabilityPolicy.TRANSIENT_LOCAL if topic.latched else DurabilityPolicy.VOLATILE
         # Reliable, which best-effort subscribers hear too. Deep, since each static transform may come alone.
         qos = QoSProfile(depth=_QUEUE_DEPTH, durability=durability)
-        package, _, name = topic.type.rpartition("/")
+        package, _, name = topic.type.partition("/msg/")
         try:
-            message_type = getattr(importlib.import_module(package.replace("/", ".")), name)
+            message_type = getattr(importlib.import_module(f"{package}.msg"), name)
             publishers[topic.name] = node.create_publisher(message_type, topic.name, qos)
-        except (ImportError, AttributeError, ValueError):
+        except (ImportError, AttributeError, TypeError):
             _log.warning("skipping %s: its type %s is not installed", topic.name, topic.type)
         except InvalidTopicNameException:
             _log.warning("skipping %s: ROS 2 does not allow that name", topic.name)
