@@ -54,7 +54,8 @@ def find_candidates(
     if len(found) > 1:
         rivals = [replace(each, rival_since=each) for each in found[:_MAX_RIVALS]]
         return Outcome(f"ambiguous: {len(found)} poses fit; drive on, or give an initialpose", rivals, result)
-    if not found:
+    # Being the last one left does not make a chance fit right.
+    if not found or not (result.status == "localized" or found[0].fit.convincing):
         return Outcome(f"{result.status}: {result.message}", [], result)
     x, y, z = found[0].T_map_base[:3, 3]
     evidence = f"score {found[0].fit.score:.2f}, gap {result.gap:.2f}, {result.seconds:.1f} s"

@@ -37,10 +37,7 @@ class Status:
 
 
 def describe(belief: Belief, notices: list[str], tracking_seconds: float | None) -> Status:
-    values = {
-        "searching": str(belief.attempt is not None).lower(),
-        "backend": belief.tracker.settings.backend,
-    }
+    values = {"searching": str(belief.attempt is not None).lower()}
     if belief.outcome is not None:
         values["last_search"] = belief.outcome.message
     if belief.outcome is not None and (result := belief.outcome.result) is not None:

@@ -6,6 +6,7 @@ clouds. So both listen until the publishers are known, and a cloud that comes tw
 
 from __future__ import annotations
 
+import logging
 import zlib
 from collections import OrderedDict
 from collections.abc import Callable
@@ -21,9 +22,12 @@ try:
 except ImportError:  # Humble
     from rclpy.qos_event import SubscriptionEventCallbacks
 
+_log = logging.getLogger(__name__)
 _BOTH = frozenset((ReliabilityPolicy.RELIABLE, ReliabilityPolicy.BEST_EFFORT))
 _DEPTH = 5
 _REMEMBERED = 50
+# Fast DDS's shared-memory segment. It is the publisher's, so nothing at this end can enlarge it.
+_SEGMENT_BYTES = 512 * 1024
 
 
 class CloudSubscription:
@@ -33,6 +37,7 @@ class CloudSubscription:
         self._subscriptions: dict[ReliabilityPolicy, Subscription] = {}
         self._first_heard_by: OrderedDict[tuple[int, ...], ReliabilityPolicy] = OrderedDict()
         self._offered: frozenset[ReliabilityPolicy] = _BOTH
+        self._has_warned = False
         self._listen(_BOTH)
 
     def match_publishers(self) -> None:
@@ -60,6 +65,8 @@ class CloudSubscription:
             )
 
     def _on_cloud(self, heard_by: ReliabilityPolicy, cloud: PointCloud2) -> None:
+        if self._offered == {ReliabilityPolicy.BEST_EFFORT} and len(cloud.data) > _SEGMENT_BYTES:
+            self._warn_of_losses(len(cloud.data))
         stamp = cloud.header.stamp
         key = stamp.sec, stamp.nanosec, zlib.crc32(bytes(cloud.data[::101]))
         # The same cloud again on the same subscription was really sent twice.
@@ -68,3 +75,11 @@ class CloudSubscription:
             self._first_heard_by.popitem(last=False)
         if first == heard_by or first not in self._subscriptions:
             self._receive(cloud)
+
+    def _warn_of_losses(self, size: int) -> None:
+        if not self._has_warned:
+            self._has_warned = True
+            _log.warning(
+                "best-effort DDS may drop clouds of %.1f MB: if poses are scarce, make the driver reliable",
+                size / 1e6,
+            )

@@ -7,6 +7,7 @@ import threading
 from concurrent.futures import Future
 
 from gogma_ros.errors import InputError
+from gogma_ros.kernels.backend import choose_backend
 from gogma_ros.localization.site_map import Map
 
 _log = logging.getLogger(__name__)
@@ -16,8 +17,9 @@ class MapLoader:
     def __init__(self) -> None:
         self.site_map: Map | None = None
         self.path = ""  # of `site_map`
+        self.backend = ""  # the one that was chosen when it loaded
         self.failure = ""  # why the map last asked for is not the one in use
-        self._loading: tuple[str, Future[Map]] | None = None
+        self._loading: tuple[str, Future[tuple[Map, str]]] | None = None
 
     @property
     def is_loading(self) -> bool:
@@ -29,10 +31,14 @@ class MapLoader:
             return [f"loading {self._loading[0]}"]
         return [self.failure] if self.failure else []
 
-    def load(self, path: str) -> None:
+    @property
+    def values(self) -> dict[str, str]:
+        return {"map": self.path, "backend": self.backend}
+
+    def load(self, path: str, backend: str) -> None:
         """Start on `path`, in place of any load under way. The present map stays until it succeeds."""
         self._loading, self.failure = (path, Future()), ""
-        threading.Thread(target=_load, args=self._loading, name="map", daemon=True).start()
+        threading.Thread(target=_load, args=(*self._loading, backend), name="map", daemon=True).start()
 
     def unload(self) -> None:
         self.site_map, self.path, self.failure, self._loading = None, "", "", None
@@ -47,16 +53,18 @@ class MapLoader:
             self.failure = cause + (f"; still using {self.path}" if self.site_map else "")
             _log.error("%s", self.failure)
             return False
-        self.site_map, self.path = future.result(), path
+        (self.site_map, self.backend), self.path = future.result(), path
         _log.info("loaded %s, at a resolution of %.2g m", path, self.site_map.resolution)
         return True
 
 
-def _load(path: str, future: Future[Map]) -> None:
+def _load(path: str, future: Future[tuple[Map, str]], backend: str) -> None:
     try:
         if not path:
             raise InputError("no map: set the parameter `map` to a .gmm file or a point cloud")
+        # A GPU's first use compiles the kernels, which a search could not cancel.
+        chosen = choose_backend(backend).name
         _log.info("loading %s", path)
-        future.set_result(Map.load(path))
+        future.set_result((Map.load(path), chosen))
     except Exception as error:
         future.set_exception(error)

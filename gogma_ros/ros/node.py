@@ -61,7 +61,7 @@ class GogmaNode(LifecycleNode):
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         if self._loader.site_map is None and not self._loader.is_loading:
-            self._loader.load(self.get_parameter("map").value)
+            self._loader.load(self.get_parameter("map").value, self._settings.backend)
         while self._loader.is_loading and not self._stopping.wait(_TICK_SECONDS / 10):
             self._loader.poll()
             self._report_idle()
@@ -75,7 +75,7 @@ class GogmaNode(LifecycleNode):
             return TransitionCallbackReturn.FAILURE
         try:
             self._session = Session(self, self._loader.site_map, self._settings, self._diagnostics)
-            self._session.map_status = {"map": self._loader.path}, self._loader.remarks
+            self._session.map_status = self._loader.values, self._loader.remarks
             if not self.get_parameter("autostart").value:
                 self._heartbeat = Heartbeat(self)
         except Exception as error:  # rclpy would swallow it without a word.
@@ -83,9 +83,7 @@ class GogmaNode(LifecycleNode):
             self.stop()
             return TransitionCallbackReturn.FAILURE
         self._will_autostart = False
-        _log.info(
-            "listening for scans on %s; backend: %s", self._session.clouds.topic, self._settings.backend
-        )
+        _log.info("listening for scans on %s; backend: %s", self._session.clouds.topic, self._loader.backend)
         return TransitionCallbackReturn.SUCCESS
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -114,7 +112,7 @@ class GogmaNode(LifecycleNode):
     def _tick(self) -> None:
         has_new_map = self._loader.poll()
         if self._session is not None:
-            self._session.map_status = {"map": self._loader.path}, self._loader.remarks
+            self._session.map_status = self._loader.values, self._loader.remarks
             if has_new_map:
                 self._pass_on_configuration()
         elif self._will_autostart and self._loader.site_map is not None:
@@ -122,7 +120,7 @@ class GogmaNode(LifecycleNode):
             if self._is_configured or self.trigger_configure() == TransitionCallbackReturn.SUCCESS:
                 self.trigger_activate()
         elif self._will_autostart and not (self._loader.is_loading or self._loader.failure):
-            self._loader.load(self.get_parameter("map").value)
+            self._loader.load(self.get_parameter("map").value, self._settings.backend)
         else:
             self._report_idle()
 
@@ -152,8 +150,9 @@ class GogmaNode(LifecycleNode):
             return SetParametersResult(successful=False, reason=str(error))
         self._settings = settings
         self._pass_on_configuration()
-        if "map" in values and (self._is_configured or self._will_autostart):
-            self._loader.load(values["map"])
+        may_mend_a_failure = "backend" in values and self._loader.site_map is None
+        if ("map" in values or may_mend_a_failure) and (self._is_configured or self._will_autostart):
+            self._loader.load(values.get("map", self.get_parameter("map").value), settings.backend)
         return SetParametersResult(successful=True)
 
     async def _relocalize(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:

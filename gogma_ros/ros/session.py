@@ -120,7 +120,7 @@ class Session:
         if now == 0:
             robot.notices.note("clock", "use_sim_time is set, but nothing has come on /clock")
         status, (values, remarks) = robot.status(), self.map_status
-        values = {**status.values, **values, "scan_topic": self.clouds.topic}
+        values = {**values, **status.values, "scan_topic": self.clouds.topic}
         self._diagnostics.report(replace(status, remarks=status.remarks + remarks, values=values))
 
     def _configure(self, site_map: Map, settings: Settings) -> None:

@@ -61,6 +61,14 @@ def test_a_bad_map_is_named_and_maps_change_without_a_restart(start, building, m
     assert is_close(peer.get_fix(building, here), shift @ base_at(here))
 
 
+def test_insisting_on_a_missing_gpu_is_named_and_can_be_mended(start, map_file, monkeypatch):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
+    peer = start(map=map_file, backend="cuda")
+    peer.wait(lambda: peer.status.startswith("no_map") and "cuda" in peer.status.lower())
+    assert peer.set("backend", "auto").successful
+    peer.wait(lambda: peer.values.get("backend") == "cpu" and "backend: cpu" in peer.log)
+
+
 def test_parameters_take_whole_numbers_and_refuse_with_their_range(start, map_file):
     peer = start(map=map_file, time_limit=5)
     assert peer.set("max_tilt_deg", 20).successful and peer.set("max_tilt_deg", 20.5).successful

@@ -69,6 +69,9 @@ def test_a_best_effort_driver_is_heard_and_a_kidnap_is_reported_and_mended(start
     reports = [each.status[0] for each in peer.diagnostics]
     assert any(each.level == DiagnosticStatus.ERROR and each.message.startswith("lost") for each in reports)
 
+    padded = np.vstack([points, np.zeros((30_000, 3))])
+    peer.wait(lambda: "make the driver reliable" in peer.log, lambda: peer.send_scan(padded, here))
+
 
 def test_clouds_of_2_mb_each_get_exactly_one_pose(start, building, map_file):
     peer = start(map=map_file)
@@ -129,7 +132,7 @@ def test_an_imu_with_only_acceleration_gives_up(start, building, map_file):
 
 def test_a_utm_map_in_semicolon_csv_loses_no_precision(start, building, tmp_path):
     T_utm_map = rigid(translation=(388096, 3948996, 412))
-    rows = apply(T_utm_map, building.surface_points(0.15))
+    rows = apply(T_utm_map, building.surface_points(0.1))
     text = "\n".join(f"{x:.3f};{y:.3f};{z:.3f}" for x, y, z in rows.tolist())
     (tmp_path / "site.csv").write_text(text.replace(".", ","))
     peer = start(map=tmp_path / "site.csv")
