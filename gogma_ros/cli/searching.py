@@ -65,9 +65,9 @@ def search_each(
         with (
             _interruptible() as cancel,
             _clock(f"{Path(path).name} ({number}/{len(paths)})", args.time_limit),
+            naming_errors(Path(path)),
         ):
-            with naming_errors(Path(path)):
-                result = search(points, cancel)
+            result = search(points, cancel)
         print(_as_json(path, result) if args.json else _as_text(path, result), flush=True)
         if args.plot:
             plot = Path(args.plot).expanduser()

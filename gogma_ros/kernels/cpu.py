@@ -57,7 +57,9 @@ class Cpu:
     def estimate(self, table: Table, source: Source, cubes: Cubes) -> Float32:
         """Roughly the score at the centre of each cube, from the finest table."""
         scores = np.empty(len(cubes), np.float32)
-        self.call("estimate", table.struct(host_address), source.struct(host_address), cubes, len(cubes), scores)
+        self.call(
+            "estimate", table.struct(host_address), source.struct(host_address), cubes, len(cubes), scores
+        )
         return scores
 
     def sample(self, target: Target, points: NDArray[Any], reach: float = ALIGN_REACH) -> NDArray[np.void]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 
 from gogma_ros.geometry import Array
@@ -75,6 +77,13 @@ class Target:
     @property
     def variances(self) -> Float32:
         return np.float32(1) / self._rows[4, :-PADDING]
+
+    def narrowed(self, factor: float) -> Target:
+        """The same components, with each sigma multiplied by `factor`."""
+        other = copy.copy(self)
+        other.sigma, other.least_sigma = factor * self.sigma, factor * self.least_sigma
+        other._rows = self._rows * np.array([1, 1, 1, 1, factor**-2], np.float32)[:, None]
+        return other
 
     def tail(self) -> float:
         """The most that F can owe, anywhere, to components cut off at BOUND_REACH along some axis."""

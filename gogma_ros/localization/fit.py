@@ -36,7 +36,7 @@ def track(
     min_score: float = DEFAULT_MIN_SCORE,
     threads: int = 0,
 ) -> list[Fit]:
-    """The fit from each guess of T_map_scan. Along a direction that the scan leaves free, the guess is kept."""
+    """The fit from each guess of T_map_scan. Where the scan leaves a direction free, the guess is kept."""
     model = site_map._model
     dense = dense_scan(scan, model, Cpu(threads))
     starts = rigid(None, -site_map._origin) @ np.reshape(guesses, (-1, 4, 4))
@@ -50,7 +50,9 @@ def track(
         in_map = rigid(None, site_map._origin) @ found.pose
         accepted = fits(found, min_score)
         convincing = accepted and constrained and stands_out(found)
-        results.append(Fit(in_map, found.score, found.covariance, accepted, constrained, found.merit, convincing))
+        results.append(
+            Fit(in_map, found.score, found.covariance, accepted, constrained, found.merit, convincing)
+        )
     return results
 
 

@@ -40,6 +40,8 @@ def from_map_file(contents: MapFile) -> Model:
     # Tiles are named by their position modulo a period, and no two may share a name.
     _require((np.ptp(leaves, axis=0) < [16_000, 16_000, 8000]).all(), "its field is past the limits")
     field = Field(contents.cell, contents.quantum, contents.tail, leaves, contents.values)
+    # A map made from a mixture has nothing denser than that mixture.
+    dense = target if np.array_equal(contents.components, contents.dense_components) else dense
     return Model(target, dense, field, build_tables(field, Cpu()))
 
 

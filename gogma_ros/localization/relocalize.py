@@ -53,7 +53,9 @@ def localize(
     dense = dense_scan(scan, model, cpu)
     means = thin_surface(dense.surface, model.target.sigma, cpu)
     if near is not None and np.linalg.norm(means.mean(axis=0)) > THIN_REACH * model.target.sigma:
-        raise InputError("near places the scan's origin, which lies far from its points; is it in the sensor's frame?")
+        raise InputError(
+            "near places the scan's origin, which lies far from its points; is it in the sensor's frame?"
+        )
     # Turning about the middle moves the components least, but a hint is about the origin.
     T_source_scan = upright @ rigid(None, -means.mean(axis=0) if near is None else None)
     search = Search(

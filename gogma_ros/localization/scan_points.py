@@ -20,10 +20,10 @@ def dense_scan(scan: ArrayLike, model: Model, cpu: Cpu) -> DenseScan:
     points = finite_points(scan, "scan")
     if len(points) > MAX_SCAN_POINTS:
         raise InputError(f"the scan has {len(points):,} points; the limit is {MAX_SCAN_POINTS:,}")
-    dense = DenseScan(_within(points, MAX_SCAN_REACH * model.target.sigma), model.dense, cpu)
+    dense = DenseScan(_within(points, MAX_SCAN_REACH * model.target.sigma), model.dense, cpu, model.fine)
     if len(dense.surface) < _FEWEST_COMPONENTS:
         raise InputError(
-            f"the scan is too small: its points fill {len(dense.surface)} cells of {model.dense.sigma:.3g} m, "
+            f"the scan is too small: it fills {len(dense.surface)} cells of {model.dense.sigma:.3g} m, "
             f"and {_FEWEST_COMPONENTS} are needed"
         )
     return dense

@@ -106,7 +106,7 @@ def describe_map(path: str | os.PathLike[str]) -> dict[str, object]:
 
 
 def _default_resolution(points: Array) -> float:
-    """Larger sites are seen from farther away, up to the range of a LiDAR; sparse clouds hold no fine detail."""
+    """Larger sites are seen from farther away, up to a LiDAR's range; sparse clouds hold no fine detail."""
     side = surface_side(points)
     if not 1e-4 < side < 1e9:
         raise InputError(f"the map's points span no usable surface (about {side:.3g} m across)")

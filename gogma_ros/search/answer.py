@@ -36,24 +36,18 @@ def answer(
 ) -> Result:
     """Refine and judge the findings. `T_map_target` is a translation."""
     if not len(findings.scores):
-        why = (
-            "the search stopped before it met any pose; give it more time"
-            if deadline.passed
-            else f"no pose fits; {advice}"
-        )
-        gap = findings.ceiling
         return Result(
-            "not_found",
-            None,
-            0.0,
-            gap,
-            gap <= epsilon,
-            False,
-            (),
-            deadline.elapsed,
-            None,
-            why,
-            findings.backend,
+            status="not_found",
+            pose=None,
+            score=0.0,
+            gap=findings.ceiling,
+            certified=False,
+            unique=False,
+            rivals=(),
+            seconds=deadline.elapsed,
+            covariance=None,
+            message=f"the search met no pose; {'give it more time' if deadline.passed else advice}",
+            backend=findings.backend,
         )
 
     # A cancelled search must end at once, and is never accepted on the few poses that are judged.

@@ -6,6 +6,7 @@ same order as a best-first queue would, in memory that does not grow.
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
@@ -22,6 +23,8 @@ from gogma_ros.kernels.structs import Cubes, Split
 from gogma_ros.search.deadline import Deadline
 from gogma_ros.search.domain import Domain, centres, plan
 from gogma_ros.search.optima import Optima
+
+logger = logging.getLogger(__name__)
 
 # A distant pose comes close when its score is within this of the best.
 RIVAL_MARGIN = 0.05
@@ -68,12 +71,15 @@ class Search:
         while self._swept_to > max(self._goal(), 0) and (self.ceiling >= hopeless or not self.optima.best):
             lookups = self.lookups
             # Going straight to a goal that is near costs less than getting there in steps.
-            if not self._sweep_down_to(self._swept_to - step * (2 if self._swept_to - 2 * step <= self._goal() else 1)):
+            if not self._sweep_down_to(
+                self._swept_to - step * (2 if self._swept_to - 2 * step <= self._goal() else 1)
+            ):
                 break
             cost = self.lookups - lookups
             growth = max(cost / last_cost, 1.01) if last_cost else _GROWTH
             step, last_cost = min(step * float(np.clip(np.log(_GROWTH) / np.log(growth), 0.5, 2)), 0.1), cost
         self._record()
+        logger.debug("%d cubes and %d look-ups in %.3f s", self.cubes, self.lookups, self._deadline.elapsed)
 
     @property
     def thorough(self) -> bool:
@@ -105,7 +111,7 @@ class Search:
         return min(needed, best - RIVAL_MARGIN) if self._looking_further else needed
 
     def _sweep_down_to(self, lowest: float) -> bool:
-        """Meet every basin above a threshold, and go into those that could beat the best. False if cut short."""
+        """Meet every basin above a threshold, and enter those that could beat the best. False if stopped."""
         highest = lowest
 
         def threshold_at(depth: int) -> float:
@@ -122,7 +128,9 @@ class Search:
             return False
         self._swept_to = min(self._swept_to, highest)
         self._looking_further = self.lookups < _RIVAL_LOOKUPS
-        self.ceiling = min(self.ceiling, max(highest + 1e-6, self.optima.best + self._epsilon, self._unresolved))
+        self.ceiling = min(
+            self.ceiling, max(highest + 1e-6, self.optima.best + self._epsilon, self._unresolved)
+        )
         self._record()
         return True
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from gogma_ros.mixtures.mixture import Mixture
 from gogma_ros.search.surface import levelled_surface
 
 DENSE_SIGMA = 0.45  # of the search's
+_FINE_SIGMA = 0.65  # of the dense mixture's
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,11 @@ class Model:
     dense: Target  # for refining and judging
     field: Field
     tables: list[Table]
+
+    @cached_property
+    def fine(self) -> Target | None:
+        """For the last step: narrow enough to tell the two faces of a thin wall apart."""
+        return None if self.dense is self.target else self.dense.narrowed(_FINE_SIGMA)
 
     @classmethod
     def from_points(cls, points: Array, sigma: float, cpu: Cpu, progress: Progress = lambda _: None) -> Model:

@@ -16,6 +16,7 @@ from gogma_ros.mixtures.sampling import voxel_means
 from gogma_ros.search.surface import even_surface
 
 DENSE_COMPONENTS, LIGHT_COMPONENTS = 3000, 300
+_POLISH_STEPS = 5
 # A direction is free when moving this many dense sigmas along it costs less than this share of the score.
 _PROBE_SIGMAS, _FREE_DROP = 6.0, 0.02
 # Neighbouring points share their errors, so a scan is worth about this many independent ones.
@@ -41,10 +42,10 @@ class Evidence:
 class DenseScan:
     """A scan at the resolution of a dense target. Poses carry the points as they were given."""
 
-    def __init__(self, points: Array, target: Target, cpu: Cpu) -> None:
+    def __init__(self, points: Array, target: Target, cpu: Cpu, fine: Target | None = None) -> None:
         self.surface = voxel_means(points, target.sigma)
         chosen = np.random.default_rng(0).permutation(len(self.surface))[:DENSE_COMPONENTS]
-        self._target, self._cpu = target, cpu
+        self._target, self._cpu, self._fine = target, cpu, fine
         self.centre = np.median(self.surface[chosen], axis=0)
         self._means = self.surface[chosen] - self.centre
         self._lever = max(float(np.sqrt(np.mean(self._means**2) * 2)), target.sigma)
@@ -68,6 +69,7 @@ class DenseScan:
         return (float(matches.mean()) + self._support(matches)) / 2
 
     def evidence(self, pose: Array) -> Evidence:
+        """The evidence at an aligned pose. Where there is a fine target, the pose is polished on it."""
         centred = pose @ rigid(None, self.centre)
         samples = self._cpu.sample(self._target, apply(centred, self._means))
         matches = np.minimum(samples["value"], 1).astype(float)
@@ -75,14 +77,20 @@ class DenseScan:
 
         arms = self._means @ pose[:3, :3].T / self._lever
         stiffness, directions = np.linalg.eigh(_information(_across(samples), arms, matches))
-        drops = np.array([1 - self._score_beside(centred, each) / max(score, 1e-9) for each in directions.T[:3]])
+        drops = np.array(
+            [1 - self._score_beside(centred, each) / max(score, 1e-9) for each in directions.T[:3]]
+        )
         is_free = np.append(drops <= _FREE_DROP, [False] * 3)
         stiffness = np.where(is_free, 1e-9, np.maximum(stiffness, 1e-9))
         spread = self._noise(samples, matches) / _INDEPENDENT_POINTS * (directions / stiffness) @ directions.T
         to_origin = np.diag([1, 1, 1, *[1 / self._lever] * 3])
         to_origin[:3, 3:] = skew(pose[:3, :3] @ self.centre) / self._lever
         covariance = to_origin @ spread @ to_origin.T
-        return Evidence(pose, score, self._support(matches), float(drops.min()), covariance, directions.T[is_free])
+        if self._fine is not None and not is_free.any():
+            pose = self.align(pose[None], DENSE_COMPONENTS, self._fine, _POLISH_STEPS)[0][0]
+        return Evidence(
+            pose, score, self._support(matches), float(drops.min()), covariance, directions.T[is_free]
+        )
 
     def held_at(self, guess: Array, found: Evidence) -> Array:
         """The pose found, moved back to the guess along its free directions."""

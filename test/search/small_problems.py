@@ -40,6 +40,8 @@ def problem(kind, seed=0, offset=0.0, components=20, strays=0):
         blobs = Mixture(rng.uniform(-3, 3, (40, 3)) + offset, 0.05 * spread, rng.uniform(0.5, 1, 40))
         model = Model.from_mixture(blobs, 0.03, Cpu())
     means = rng.permutation(model.target.means.astype(float))[:components]
-    means = np.concatenate([means + rng.normal(0, 0.05, means.shape), rng.uniform(-3, 3, (strays, 3)) + offset])
+    means = np.concatenate(
+        [means + rng.normal(0, 0.05, means.shape), rng.uniform(-3, 3, (strays, 3)) + offset]
+    )
     truth = rigid(Rotation.from_quat(rng.normal(size=4)).as_matrix(), means.mean(axis=0))
     return Problem(model, Source(apply(invert(truth), means), rng.uniform(0.5, 1, len(means))), truth)

@@ -28,7 +28,9 @@ class Batches(Deadline):
 
 def searched(case, epsilon, deadline=None, cpu=None):
     model = case.model
-    search = Search(cpu or Cpu(), model.target, model.tables, case.source, Domain(), deadline or Deadline(np.inf))
+    search = Search(
+        cpu or Cpu(), model.target, model.tables, case.source, Domain(), deadline or Deadline(np.inf)
+    )
     search.run(epsilon)
     return search
 
@@ -43,7 +45,13 @@ def best_of_many_starts(case):
 
 @pytest.mark.parametrize(
     ("kind", "strays", "epsilon"),
-    [("blobs", 0, 0.1), ("blobs", 3, 0.02), ("surface", 0, 0.1), ("surface", 2, 0.05), ("mixed variances", 0, 0.1)],
+    [
+        ("blobs", 0, 0.1),
+        ("blobs", 3, 0.02),
+        ("surface", 0, 0.1),
+        ("surface", 2, 0.05),
+        ("mixed variances", 0, 0.1),
+    ],
 )
 def test_no_multi_start_beats_a_certified_result_by_more_than_epsilon(kind, strays, epsilon):
     case = problem(kind, seed=strays, strays=strays, components=40)

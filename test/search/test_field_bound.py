@@ -108,7 +108,9 @@ def test_every_attitude_in_the_cone_stays_in_some_cube(max_tilt):
     case, rng, cpu = problem("blobs"), np.random.default_rng(6), Cpu()
     tree = planned(case, Domain(max_tilt))
     for _ in range(15):
-        lean = Rotation.from_euler("ZYZ", [rng.uniform(-4, 4), max_tilt * min(1, rng.uniform(0, 2)), rng.uniform(-4, 4)])
+        lean = Rotation.from_euler(
+            "ZYZ", [rng.uniform(-4, 4), max_tilt * min(1, rng.uniform(0, 2)), rng.uniform(-4, 4)]
+        )
         cubes = tree.rotations
         for job in tree.jobs[:5]:
             cubes = cpu.expand(job, cubes, -1.0)[0][::8]
@@ -117,7 +119,9 @@ def test_every_attitude_in_the_cone_stays_in_some_cube(max_tilt):
             faces = centres(upright)[:, :3, :3]
             wanted = Rotation.from_matrix(lean.as_matrix() @ faces.transpose(0, 2, 1)).as_euler("ZYX")
             apart = np.abs(wanted - np.column_stack([cubes["yaw"], cubes["pitch"], cubes["roll"]]))
-            cubes = cubes[(apart <= np.array([job.split.half_yaw, *[job.split.half_tilt] * 2]) + 1e-6).all(axis=1)]
+            cubes = cubes[
+                (apart <= np.array([job.split.half_yaw, *[job.split.half_tilt] * 2]) + 1e-6).all(axis=1)
+            ]
             assert len(cubes)
 
 

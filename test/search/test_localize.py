@@ -12,14 +12,16 @@ from gogma_ros.simulation import generate_building
 PATIENT = {"time_limit": 300.0, "backend": "cpu"}
 
 
-def is_at(pose, truth, metres=0.05):
+def is_at(pose, truth, metres=0.03):
     distance, angle = separation(pose, truth)
     return distance < metres and angle < np.radians(0.5)
 
 
 def sheet(first, second, corner, spacing=0.1):
     """A rectangle of points from `corner` along two edges."""
-    u, v = np.meshgrid(*(np.linspace(0, 1, int(np.linalg.norm(edge) / spacing) + 1) for edge in (first, second)))
+    u, v = np.meshgrid(
+        *(np.linspace(0, 1, int(np.linalg.norm(edge) / spacing) + 1) for edge in (first, second))
+    )
     return np.array(corner) + u.reshape(-1, 1) * first + v.reshape(-1, 1) * second
 
 
@@ -29,7 +31,7 @@ def corridor(length):
     return np.concatenate([*walls, *(sheet(along, [0, 2.5, 0], [start, -1, z]) for z in (-1, 1.5))])
 
 
-@pytest.mark.parametrize("step", [0, 25, 50])
+@pytest.mark.parametrize("step", [0, 33, 50])
 def test_a_scan_is_found_and_certified(building, building_map, step):
     truth = building.route[step]
     result = localize(building_map, building.scan(truth), **PATIENT)
@@ -41,7 +43,7 @@ def test_a_scan_is_found_and_certified(building, building_map, step):
 
 def test_a_sensor_on_its_side_needs_up_or_every_rotation(building, building_map):
     mount = rigid(Rotation.from_euler("xz", [100, 30], degrees=True).as_matrix())
-    scan, truth = apply(mount, building.scan(building.route[25])), building.route[25] @ invert(mount)
+    scan, truth = apply(mount, building.scan(building.route[15])), building.route[15] @ invert(mount)
     assert is_at(localize(building_map, scan, up=mount[:3, 2], **PATIENT).pose, truth)
     assert is_at(localize(building_map, scan, max_tilt_deg=180, **PATIENT).pose, truth)
     upright = localize(building_map, scan, max_tilt_deg=1, time_limit=3)
@@ -51,7 +53,9 @@ def test_a_sensor_on_its_side_needs_up_or_every_rotation(building, building_map)
 def test_utm_coordinates_lose_nothing(building):
     far = rigid(None, [388096, 3948996, 412])
     site_map = Map.build(apply(far, building.surface_points(0.1)))
-    assert is_at(localize(site_map, building.scan(building.route[9]), **PATIENT).pose, far @ building.route[9])
+    assert is_at(
+        localize(site_map, building.scan(building.route[9]), **PATIENT).pose, far @ building.route[9]
+    )
 
 
 def test_a_scan_in_another_building_is_not_accepted(building_map):
@@ -82,11 +86,15 @@ def test_identical_rooms_are_ambiguous_with_both_poses(twins, twins_map, step, p
 
 
 def test_uniqueness_is_proven_on_request(building, building_map):
-    result = localize(building_map, building.scan(building.route[25]), prove_unique=True, max_tilt_deg=2, **PATIENT)
+    result = localize(
+        building_map, building.scan(building.route[42]), prove_unique=True, max_tilt_deg=2, **PATIENT
+    )
     assert (result.status, result.unique) == ("localized", True)
 
 
-@pytest.mark.parametrize("scan", [corridor(12), sheet([6, 0, 0], [0, 2, 0], [-3, -0.8, -1])], ids=["corridor", "floor"])
+@pytest.mark.parametrize(
+    "scan", [corridor(12), sheet([6, 0, 0], [0, 2, 0], [-3, -0.8, -1])], ids=["corridor", "floor"]
+)
 def test_a_scan_that_leaves_a_direction_free_is_not_localized(scan):
     result = localize(Map.build(corridor(50)), scan, max_tilt_deg=1, **PATIENT)
     assert result.status == "ambiguous"
@@ -103,7 +111,9 @@ def test_tracking_keeps_the_guess_along_a_corridor():
 def test_the_covariance_covers_the_real_errors(building, building_map):
     ratios = []
     for seed, truth in enumerate(building.route[::3]):
-        (fit,) = track(building_map, building.scan(truth, seed=seed), [truth @ rigid(None, [0.2, -0.1, 0.05])])
+        (fit,) = track(
+            building_map, building.scan(truth, seed=seed), [truth @ rigid(None, [0.2, -0.1, 0.05])]
+        )
         turn = Rotation.from_matrix(fit.pose[:3, :3] @ truth[:3, :3].T).as_rotvec()
         error = np.append(fit.pose[:3, 3] - truth[:3, 3], turn)
         ratios.append(error @ np.linalg.solve(fit.covariance, error))
@@ -114,7 +124,10 @@ def test_the_covariance_covers_the_real_errors(building, building_map):
 def test_a_search_that_is_stopped_is_never_accepted(building, building_map):
     scan, cancel = building.scan(building.route[0]), threading.Event()
     cancel.set()
-    for result in (localize(building_map, scan, cancel=cancel), localize(building_map, scan, time_limit=0.001)):
+    for result in (
+        localize(building_map, scan, cancel=cancel),
+        localize(building_map, scan, time_limit=0.001),
+    ):
         assert (result.status, result.certified) == ("not_found", False)
         assert "more time" in result.message
 

@@ -42,12 +42,28 @@ def test_map_joins_its_clouds_and_localize_finds_a_scan_in_it(twins, capsys):
 
 
 def test_json_has_one_line_for_each_scan_in_order(folder, twins):
-    arguments = "localize site.gmm room.pcd hall.pcd --json --backend cpu --time-limit 300 --plot p.png".split()
+    arguments = [
+        "localize",
+        "site.gmm",
+        "room.pcd",
+        "hall.pcd",
+        "--json",
+        "--backend",
+        "cpu",
+        "--time-limit",
+        "300",
+        "--plot",
+        "p.png",
+    ]
     done = subprocess.run([sys.executable, "-m", "gogma_ros", *arguments], capture_output=True, check=False)
     room, hall = map(json.loads, done.stdout.splitlines())
     assert (done.returncode, done.stderr) == (1, b"")
     assert room.keys() >= KEYS
-    assert (room["scan"], room["status"], room["rivals"][0].keys()) == ("room.pcd", "ambiguous", {"pose", "score"})
+    assert (room["scan"], room["status"], room["rivals"][0].keys()) == (
+        "room.pcd",
+        "ambiguous",
+        {"pose", "score"},
+    )
     assert max(separation(np.array(hall["pose"]), twins.route[-1])) < 0.05
     assert all((folder / name).read_bytes().startswith(b"\x89PNG") for name in ("p-1.png", "p-2.png"))
 

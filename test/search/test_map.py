@@ -24,13 +24,17 @@ FAR = np.array([388096.0, 3948996.0, 412.0])
 
 def hills():
     x, y = np.meshgrid(np.linspace(-3, 3, 61), np.linspace(-2, 2, 41))
-    return np.column_stack([x.ravel(), y.ravel(), (np.sin(1.5 * x) * np.cos(2 * y + x) + 0.2 * x * y).ravel()])
+    return np.column_stack(
+        [x.ravel(), y.ravel(), (np.sin(1.5 * x) * np.cos(2 * y + x) + 0.2 * x * y).ravel()]
+    )
 
 
 def memory_of(site_map):
     model = site_map._model
     parts = [model.target, model.dense, *model.tables, *(table.grid for table in model.tables)]
-    return sum(value.nbytes for part in parts for value in vars(part).values() if isinstance(value, np.ndarray))
+    return sum(
+        value.nbytes for part in parts for value in vars(part).values() if isinstance(value, np.ndarray)
+    )
 
 
 def test_a_version_1_map_opens_whole_and_localizes(tmp_path):
@@ -48,25 +52,33 @@ def test_a_version_1_map_opens_whole_and_localizes(tmp_path):
 def test_a_saved_map_gives_the_same_result(building, building_map, tmp_path):
     building_map.save(tmp_path / "a map.GMM")
     scan = building.scan(building.route[3])
-    built, loaded = (localize(each, scan, time_limit=300) for each in (building_map, Map.load(tmp_path / "a map.GMM")))
+    built, loaded = (
+        localize(each, scan, time_limit=300) for each in (building_map, Map.load(tmp_path / "a map.GMM"))
+    )
     np.testing.assert_allclose(loaded.pose, built.pose, atol=1e-3)
 
 
 def test_f_is_near_one_on_every_surface(building, building_map):
-    values = Cpu().sample(building_map._model.dense, building.surface_points(0.3) - building_map._origin)["value"]
+    values = Cpu().sample(building_map._model.dense, building.surface_points(0.3) - building_map._origin)[
+        "value"
+    ]
     assert np.quantile(values, [0.1, 0.99]) == pytest.approx(1, abs=0.15)
     assert building_map._model.tables[0].ceiling < 1.15
 
 
 def test_the_resolution_follows_the_site_and_not_its_sampling(building, building_map):
-    assert Map.build(building.surface_points(0.07)).resolution == pytest.approx(building_map.resolution, rel=0.1)
+    assert Map.build(building.surface_points(0.07)).resolution == pytest.approx(
+        building_map.resolution, rel=0.1
+    )
     assert Map.build(hills() / 10).resolution < building_map.resolution / 5
     assert Map.build(hills(), resolution=0.4).resolution == pytest.approx(0.4)
 
 
 def test_memory_follows_the_surface_and_not_the_bounding_box():
     strays = [[1500, 0, 0], [-1200, 1700, 30], [5, 5, 1600]]
-    plain, stretched = (Map.build(cloud, resolution=0.25) for cloud in (hills(), np.concatenate([hills(), strays])))
+    plain, stretched = (
+        Map.build(cloud, resolution=0.25) for cloud in (hills(), np.concatenate([hills(), strays]))
+    )
     assert memory_of(stretched) < memory_of(plain) + 15e6
     assert np.ptp(stretched.points, axis=0).min() > 1500
 
@@ -82,7 +94,9 @@ def test_a_mixture_made_elsewhere_is_a_map(tmp_path):
     means = hills()[::3] + FAR
     Map.from_mixture(Mixture(means, rng.uniform(0.01, 0.03, len(means)))).save(tmp_path / "mine.gmm")
     truth = rigid([[0, -1, 0], [1, 0, 0], [0, 0, 1]], FAR + 1)
-    result = localize(Map.load(tmp_path / "mine.gmm"), apply(invert(truth), means), max_tilt_deg=0, time_limit=300)
+    result = localize(
+        Map.load(tmp_path / "mine.gmm"), apply(invert(truth), means), max_tilt_deg=0, time_limit=300
+    )
     assert max(separation(result.pose, truth)) < 0.05
 
 
@@ -142,7 +156,9 @@ def test_odd_contents_under_a_valid_checksum_are_refused_or_harmless(tmp_path):
             value.flat[rng.integers(value.size, size=2)] = rng.choice(odd, 2).astype(value.dtype)
         write_map_file(tmp_path / "odd.gmm", dataclasses.replace(sound, **{name: value}))
         try:
-            result = localize(Map.load(tmp_path / "odd.gmm"), hills(), max_tilt_deg=0, time_limit=0.05, backend="cpu")
+            result = localize(
+                Map.load(tmp_path / "odd.gmm"), hills(), max_tilt_deg=0, time_limit=0.05, backend="cpu"
+            )
         except InputError:
             refused += 1
         else:
@@ -161,7 +177,7 @@ def test_odd_contents_under_a_valid_checksum_are_refused_or_harmless(tmp_path):
 def test_a_failed_save_leaves_the_earlier_file_whole(tmp_path, mishap, status):
     np.save(tmp_path / "cloud.npy", hills())
     (tmp_path / "site.gmm").write_bytes(b"the earlier file")
-    script = f"import os, resource, sys; from gogma_ros.cli.main import main; {mishap}; sys.exit(main(sys.argv[1:]))"
+    script = f"import os, resource, sys; from gogma_ros.cli.main import main; {mishap}; sys.exit(main())"
     arguments = ["map", tmp_path / "cloud.npy", "-o", tmp_path / "site.gmm"]
     assert subprocess.run([sys.executable, "-B", "-c", script, *arguments], check=False).returncode == status
     assert (tmp_path / "site.gmm").read_bytes() == b"the earlier file"

@@ -20,7 +20,10 @@ def is_fine(result, truth):
 
 
 def test_campus_scans_are_found_but_not_from_a_wrong_hint(shared_data):
-    site_map, scans = Map.load(shared_data / "campus" / "map.pcd"), list(posed_scans(shared_data / "campus"))[::8]
+    site_map, scans = (
+        Map.load(shared_data / "campus" / "map.pcd"),
+        list(posed_scans(shared_data / "campus"))[::8],
+    )
     for (scan, truth), (_, elsewhere) in zip(scans, scans[2:] + scans[:2]):
         assert is_fine(localize(site_map, scan, max_tilt_deg=2, time_limit=300), truth)
         misled = localize(site_map, scan, max_tilt_deg=2, near=(*elsewhere[:2, 3], 3), time_limit=300)
