@@ -37,9 +37,9 @@ def main() -> None:
     add(
         "--patience",
         type=float,
-        default=75,
+        default=55,
         metavar="S",
-        help="seconds to wait for a certificate (default 75)",
+        help="seconds to wait for a certificate (default 55)",
     )
     args = parser.parse_args()
 

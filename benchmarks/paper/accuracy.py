@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import time
 from argparse import Namespace
 from itertools import pairwise
@@ -40,7 +41,14 @@ _ERROR_COLUMNS = "within 8 mm, 2.7°", "mm, mean / max", "degrees, mean / max"
 def defaults(args: Namespace) -> None:
     registrar = Registrar(read_model(args.dragon), Settings())
     scans, rotations = read_scans(args.dragon, about_centroid=True), some_rotations(args.rotations or 72)
-    trials = [attempt(registrar, scan, rotation) for rotation in rotations for scan in scans]
+    trials = []
+    for done, rotation in enumerate(rotations, 1):
+        trials += [attempt(registrar, scan, rotation) for scan in scans]
+        right = within([trial.error for trial in trials], *WORST_CASE)
+        print(
+            f"rotation {done}: {right} right and {_localized(trials)} localized of {len(trials)}",
+            file=sys.stderr,
+        )
     seconds = np.percentile([trial.result.seconds for trial in trials], [50, 95, 100])
     heading(
         "Defaults on the dragon", "runs", "localized", "certified", *_ERROR_COLUMNS, "s, median / 95% / max"
@@ -57,7 +65,7 @@ def mixtures(args: Namespace) -> None:
     heading(
         "Mixtures on the dragon", "mixture", "pose", "runs", *_ERROR_COLUMNS, "localized", "s, mean / max"
     )
-    for mixture, time_limit in (("svgm", 20), ("kde", 2), ("em", 2), ("surface", 2)):
+    for mixture, time_limit in (("svgm", 20), ("kde", 1.5), ("em", 1.5), ("surface", 1.5)):
         registrar = Registrar(model, Settings(**{**PAPER, "mixture": mixture}, time_limit=time_limit))
         trials = [
             attempt(registrar, scan, rotation)
@@ -80,7 +88,7 @@ def overlap(args: Namespace) -> None:
     """Each scan is registered to the one before it."""
     columns = "runs", "m, mean", "degrees, mean", "coarse", "medium", "fine", "localized", "wrong", "s, mean"
     heading("Partial overlap", "data", "method", *columns)
-    count = args.rotations or 3
+    count = args.rotations or 2
     for folder in args.pairs:
         pairs = list(pairwise(read_scans(folder, about_centroid=False)))
         for method, settings in (("defaults", Settings()), ("paper's", Settings(**PAPER, time_limit=2))):

@@ -16,7 +16,7 @@ from gogma_ros.search.surface import levelled_surface
 
 REFINING_COMPONENTS = 1000
 # The search's sigma, as a share of the side of a square with the target's area.
-_SIGMA_PER_SIDE = 1 / 55
+_SIGMA_PER_SIDE = 1 / 48
 # A source much smaller than the target halves the sigma, until it is within this share of its own side.
 _MOST_SIGMA_PER_SOURCE_SIDE = 1 / 18
 _MOST_HALVINGS = 3

@@ -28,7 +28,7 @@ from gogma_ros.search.shape import Shape, in_given_coordinates
 from gogma_ros.search.surface import thin_surface
 from gogma_ros.search.verdict import fits
 
-_THIN_COMPONENTS = 48
+_THIN_COMPONENTS = 40
 _MOST_REFINED = 64
 _FEWEST_CELLS = 10
 # A certificate on coarse mixtures says little about the clouds, so it buys no leniency from the verdict.
