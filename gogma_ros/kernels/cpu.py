@@ -43,7 +43,8 @@ class Cpu:
         counts = np.zeros(2, np.int64)
         name = "expand_pairs" if isinstance(job, PairExpansion) else "expand"
         self.call(name, job.struct(host_address, threshold), parents, len(parents), survivors, counts)
-        return survivors[: counts[0]].copy(), int(counts[1])
+        survivors.resize(counts[0], refcheck=False)  # gives the unused room back, without a copy
+        return survivors, int(counts[1])
 
     def align(
         self, target: Target, source: Source, poses: Array, options: AlignOptions

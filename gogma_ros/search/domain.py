@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial.transform import Rotation
 
 from gogma_ros.geometry import Array, rigid
 from gogma_ros.kernels.grid import dilated
@@ -109,9 +108,15 @@ def _root_rotations(yaws: int, tilts: int, widest: float, domain: Domain) -> Cub
 
 
 def centres(cubes: Cubes) -> Array:
-    """The pose at the centre of each cube."""
-    angles = np.stack([cubes["yaw"], cubes["pitch"], cubes["roll"]], axis=1).astype(float)
+    """The pose at the centre of each cube. Written out, since SciPy's conversion is several times slower."""
+    angles = np.array([cubes["yaw"], cubes["pitch"], cubes["roll"]], float)
+    (cy, cp, cr), (sy, sp, sr) = np.cos(angles), np.sin(angles)
+    rotations = [
+        [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr],
+        [sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr],
+        [-sp, cp * sr, cp * cr],
+    ]
     poses = np.tile(rigid(), (len(cubes), 1, 1))
-    poses[:, :3, :3] = Rotation.from_euler("ZYX", angles).as_matrix() @ _FACES[cubes["face"]]
+    poses[:, :3, :3] = np.transpose(rotations, (2, 0, 1)) @ _FACES[cubes["face"]]
     poses[:, :3, 3] = cubes["shift"]
     return poses

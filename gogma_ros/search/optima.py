@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
 from gogma_ros.geometry import Array
@@ -40,7 +41,7 @@ class Optima:
         cubes = cubes[likely[np.argsort(-promise[likely], kind="stable")[:count]]]
         places = self._places(centres(cubes))
         visited = np.concatenate([self._starts, self._places(self.poses)])
-        fresh = _squared_distances(places, visited).min(axis=1, initial=np.inf) > _SAME_BASIN**2
+        fresh = np.isinf(cKDTree(visited).query(places, distance_upper_bound=_SAME_BASIN)[0])
         chosen = np.flatnonzero(fresh)[_spread(places[fresh], _SAME_BASIN, most)]
         self._starts = np.concatenate([self._starts, places[chosen]])[-_MOST_REMEMBERED:]
         self.climb_from(cubes[chosen])

@@ -67,4 +67,23 @@ void gogma_pool(const Cpu* cpu, const Table* table, const int* tiles, long count
     loops(cpu->vectorised).pool(*table, tiles + 3 * i, cells, values);
   });
 }
+
+// `survivors` has room for every child. `counts` gets their number, then the pairs visited.
+void gogma_expand_pairs(const Cpu* cpu, const PairExpansion* job, const PairCube* parents, long count,
+                        PairCube* survivors, long long* counts) {
+  const long children = children_of(job->split), all = count * children;
+  std::vector<char> kept(all);
+  in_parallel(all, 32, cpu->threads, [&](long begin, long end) {
+    for (long i = begin; i < end; ++i)
+      kept[i] = loops(cpu->vectorised).expand_pair(*job, parents[i / children], i % children, survivors[i]);
+  });
+  counts[0] = 0, counts[1] = (long long)all * job->pairs.sources * job->pairs.targets;
+  for (long i = 0; i < all; ++i)
+    if (kept[i]) survivors[counts[0]++] = survivors[i];
+}
+
+// `place` is a shift and a turn. `slope` gets the score there, then its gradient.
+void gogma_pair_slope(const Cpu* cpu, const Pairs* pairs, const Vec* place, PairSlope* slope) {
+  *slope = loops(cpu->vectorised).pair_slope(*pairs, place[0], place[1]);
+}
 }
