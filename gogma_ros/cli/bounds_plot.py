@@ -18,9 +18,9 @@ def plot_registration(
     path: Path, target: Array, source: Array, result: Result, trace: Trace, epsilon: float
 ) -> None:
     figure = Figure(figsize=(13, 10), layout="constrained")
-    alignment, bounds = figure.subfigures(2, 1, height_ratios=(2, 1))
-    draw_result(alignment, target, source, result)
-    draw_bounds(bounds.subplots(), trace, epsilon)
+    rows = figure.add_gridspec(2, 1, height_ratios=(2, 1))
+    draw_result(figure.add_subfigure(rows[0]), target, source, result)
+    draw_bounds(figure.add_subfigure(rows[1]).subplots(), trace, epsilon)
     save(figure, path)
 
 

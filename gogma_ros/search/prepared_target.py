@@ -53,7 +53,7 @@ class PreparedTarget:
         """Surfaces that lead a coarse pose in: a wide one first, then one of about 1,000 components."""
         if self.shape.given is not None:
             return []
-        sigma = max(self.shape.side / np.sqrt(REFINING_COMPONENTS), _SPACINGS * self.shape.spacing)
-        return [
-            levelled_surface(self.shape.points, s, self._cpu, flat_top=True) for s in (2.5 * sigma, sigma)
-        ]
+        shape = self.shape
+        finest = max(_SPACINGS * shape.spacing, _LEAST_SIGMA_PER_RADIUS * shape.radius)
+        sigma = max(shape.side / np.sqrt(REFINING_COMPONENTS), finest)
+        return [levelled_surface(shape.points, s, self._cpu, flat_top=True) for s in (2.5 * sigma, sigma)]

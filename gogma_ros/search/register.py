@@ -13,6 +13,7 @@ from gogma_ros.errors import InputError
 from gogma_ros.geometry import Array, rigid, skew
 from gogma_ros.kernels.backend import Backend, choose_backend
 from gogma_ros.kernels.cpu import Cpu
+from gogma_ros.kernels.operands import Source
 from gogma_ros.kernels.pairs import MAX_PAIR_COMPONENTS
 from gogma_ros.mixtures.mixture import Mixture
 from gogma_ros.search.answer import Findings, answer
@@ -94,7 +95,7 @@ class Registrar:
         bound = self._bound_for(shape)
         if bound == "field" and settings.mixture == "surface" and shape.given is None:
             count = settings.components or _THIN_COMPONENTS
-            thin = Mixture(thin_surface(scan.surface, model.target.sigma, self._cpu, count), 1.0)
+            thin = Source(thin_surface(scan.surface, model.target.sigma, self._cpu, count))
             findings, history = field_search(model, thin, settings, launcher, deadline)
             candidates, min_score = findings, DEFAULT_MIN_SCORE
         else:
@@ -152,7 +153,7 @@ class Registrar:
             )
         if bound == "field":
             model = target.field_of(fixed, float(moving.variances[0]))
-            return field_search(model, moving, settings, launcher, deadline)
+            return field_search(model, Source(moving.means, moving.weights), settings, launcher, deadline)
         frame = PaperFrame.of(target.shape.box, source.box)
         return pair_search(fixed, moving, frame, settings, launcher, deadline)
 
@@ -177,8 +178,8 @@ def _unrefined(refined: Result, findings: Findings, scan: DenseScan, sigma: floa
             status = "not_found"
             message = f"the unrefined pose fits {found.score:.2f}, and a refined one {refined.score:.2f}"
     gap = max(0.0, findings.ceiling - float(findings.scores[0]))
-    evidence = {"pose": found.pose, "score": found.score, "covariance": found.covariance}
-    return replace(refined, status=status, message=message, gap=gap, certified=gap <= epsilon, **evidence)
+    rough = replace(refined, pose=found.pose, score=found.score, covariance=found.covariance)
+    return replace(rough, status=status, message=message, gap=gap, certified=gap <= epsilon)
 
 
 def _as_given(result: Result, target: Shape, source: Shape) -> Result:

@@ -30,7 +30,7 @@ _RESERVED_SHARE, _MOST_RESERVED = 0.25, 3.0
 
 
 def field_search(
-    model: Model, source: Mixture, settings: Settings, backend: Backend, deadline: Deadline
+    model: Model, source: Source, settings: Settings, backend: Backend, deadline: Deadline
 ) -> tuple[Findings, History]:
     """The source's variance is already counted in the model."""
     middle = source.means.mean(axis=0)
