@@ -39,9 +39,14 @@ def to_quaternion(transform: Array) -> Array:
 
 def separation(first: Array, second: Array) -> tuple[float, float]:
     """The distance between two poses, and the angle between them in radians."""
-    cosine = (np.sum(first[:3, :3] * second[:3, :3]) - 1) / 2
-    distance = np.linalg.norm(first[:3, 3] - second[:3, 3])
-    return float(distance), float(np.arccos(np.clip(cosine, -1, 1)))
+    distances, angles = separations(first[None], second)
+    return float(distances[0]), float(angles[0])
+
+
+def separations(poses: Array, other: Array) -> tuple[Array, Array]:
+    """The same for each of many poses."""
+    cosines = (np.einsum("nij,ij->n", poses[:, :3, :3], other[:3, :3]) - 1) / 2
+    return np.linalg.norm(poses[:, :3, 3] - other[:3, 3], axis=1), np.arccos(np.clip(cosines, -1, 1))
 
 
 def skew(vector: Array) -> Array:

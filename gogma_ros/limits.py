@@ -3,6 +3,8 @@
 MAX_CLOUD_POINTS = 300_000_000
 MAX_SCAN_POINTS = 20_000_000
 MAX_COMPONENTS = 100_000_000
+# Blocks of a map's bounding field. Each takes about 2 kB of tables; a 250 m campus has 120,000.
+MAX_FIELD_BLOCKS = 10_000_000
 # In resolutions: the kernels hold coordinates as float32, and name a tile in 32 bits.
 MAX_MAP_EXTENT = 30_000
 MAX_MAP_HEIGHT = 15_000

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from gogma_ros.errors import InputError
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.grid import (
     FIRST_LEAF,
@@ -25,6 +26,7 @@ from gogma_ros.kernels.jobs import Table
 from gogma_ros.kernels.native import host_address
 from gogma_ros.kernels.operands import BOUND_REACH, Target
 from gogma_ros.kernels.structs import SplatStruct
+from gogma_ros.limits import MAX_FIELD_BLOCKS
 
 Progress = Callable[[float], None]
 
@@ -52,7 +54,10 @@ def build_field(target: Target, cpu: Cpu, progress: Progress = lambda _: None) -
     between_samples = np.exp(3 * (cell / _SAMPLES_PER_CELL / target.least_sigma) ** 2 / 8) * 1.0002
     reach = int(np.ceil(BOUND_REACH * target.sigma / (cell * LEAF_SIDE)))
     occupied = np.floor(target.means / (cell * LEAF_SIDE)).astype(np.int32)
-    tiles = grouped(dilated(occupied, reach, reach) >> 3)[0]
+    check_field_size(len(grouped(occupied)[0]))
+    reached = dilated(occupied, reach, reach)
+    check_field_size(len(reached) // 4)  # the tails round down to nothing
+    tiles = grouped(reached >> 3)[0]
 
     ceiling = 4 * float(cpu.sample(target, target.means)["value"].max())
     while True:
@@ -65,6 +70,11 @@ def build_field(target: Target, cpu: Cpu, progress: Progress = lambda _: None) -
     values = (fine // step).astype(np.uint8)
     kept = values.any(axis=1)
     return Field(cell, step * ceiling / 65535, target.tail(), leaves[kept], values[kept])
+
+
+def check_field_size(leaves: int) -> None:
+    if leaves > MAX_FIELD_BLOCKS:
+        raise InputError(f"the map's field needs over {MAX_FIELD_BLOCKS:,} blocks; give a coarser resolution")
 
 
 def _splat(
@@ -84,6 +94,7 @@ def _splat(
 
 def build_tables(field: Field, cpu: Cpu) -> list[Table]:
     """One table for each level, with cells twice as wide as the last. All but the finest are packed."""
+    check_field_size(len(field.leaves))
     tables = []
     leaves, values, peak = field.leaves, field.values, int(field.values.max())
     for level in range(LEVELS):

@@ -17,10 +17,13 @@ from gogma_ros.localization.site_map import Map
 from gogma_ros.search.answer import Findings, answer
 from gogma_ros.search.branch_and_bound import Search
 from gogma_ros.search.deadline import Deadline
+from gogma_ros.search.distant import DISTANT_SIGMAS
 from gogma_ros.search.domain import Domain
 from gogma_ros.search.result import DEFAULT_MIN_SCORE, Result
 from gogma_ros.search.surface import THIN_REACH, thin_surface
 from gogma_ros.settings import check_range, check_search_settings, three_numbers
+
+_ALWAYS_DISTANT = 1.5  # metres; however coarse the map, the next storey is another answer
 
 
 def localize(
@@ -62,14 +65,15 @@ def localize(
         launcher, model.target, model.tables, Source(apply(T_source_scan, means)), domain, deadline, cpu
     )
     search.run(epsilon, hopeless=min_score)
-    unique = prove_unique and search.thorough and search.prove_unique()
+    distance = min(DISTANT_SIGMAS * model.target.sigma, _ALWAYS_DISTANT)
+    unique = prove_unique and search.thorough and search.prove_unique(distance)
 
     poses, scores = search.optima.poses @ T_source_scan, search.optima.scores
     return answer(
         Findings(poses, scores, search.ceiling, search.thorough, unique, launcher.name),
         dense,
         deadline,
-        sigma=model.target.sigma,
+        distance=distance,
         epsilon=epsilon,
         min_score=min_score,
         advice=_advice(domain),

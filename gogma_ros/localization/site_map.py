@@ -110,7 +110,7 @@ def _default_resolution(points: Array) -> float:
     side = surface_side(points)
     if not 1e-4 < side < 1e9:
         raise InputError(f"the map's points span no usable surface (about {side:.3g} m across)")
-    return max(min(side / 60, 0.045 * side**0.5, 0.9), 2.5 * point_spacing(points, side))
+    return max(min(side / 60, 0.045 * side**0.5, 0.9), 1.6 * point_spacing(points, side, 4))
 
 
 def _without_strays(points: Array, sigma: float) -> Array:

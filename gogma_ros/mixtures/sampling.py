@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from gogma_ros.errors import InputError
 from gogma_ros.geometry import Array
 
-_HALF_SPAN = 1 << 20  # voxels either side of the origin that a key tells apart
+_HALF_SPAN = 1 << 20  # voxels either side that a key tells apart
 
 
 def finite_points(cloud: ArrayLike, name: str) -> Array:
@@ -27,15 +27,17 @@ def finite_points(cloud: ArrayLike, name: str) -> Array:
     return points
 
 
-def voxel_keys(points: Array, size: float) -> NDArray[np.int64]:
-    """One number for each voxel, in the order of x, then y, then z."""
-    cells = np.clip(points / size + _HALF_SPAN, 0, 2 * _HALF_SPAN - 1).astype(np.int64)
+def voxel_keys(points: Array, size: float, near: ArrayLike = 0.0) -> NDArray[np.int64]:
+    """One number for each voxel, in the order of x, then y, then z. Those very far from `near` merge."""
+    cells = np.clip(
+        points / size + (_HALF_SPAN - np.floor(np.divide(near, size))), 0, 2 * _HALF_SPAN - 1
+    ).astype(np.int64)
     return cells[:, 0] << 42 | cells[:, 1] << 21 | cells[:, 2]
 
 
 def voxel_groups(points: Array, size: float) -> NDArray[np.intp]:
     """For each point, the number of its voxel among the occupied ones."""
-    return np.unique(voxel_keys(points, size), return_inverse=True)[1]
+    return np.unique(voxel_keys(points, size, points[0]), return_inverse=True)[1]
 
 
 def voxel_means(points: Array, size: float) -> Array:
@@ -72,14 +74,14 @@ def surface_side(points: Array) -> float:
     return float(side)
 
 
-def point_spacing(points: Array, side: float) -> float:
-    """The median distance from a point to its nearest distinct neighbour, from patches all over the cloud."""
+def point_spacing(points: Array, side: float, neighbour: int = 1) -> float:
+    """The median distance to a point's nth distinct neighbour, from patches all over the cloud."""
     if len(points) > 100_000:
         keys = voxel_keys(points - points[0], side / 40)
         points = points[
             keys % 1_000_003 % (len(points) // 50_000) == keys[0] % 1_000_003 % (len(points) // 50_000)
         ]
     points = np.unique(points[:400_000], axis=0)
-    if len(points) < 2:
+    if len(points) <= neighbour:
         return 0.0
-    return float(np.median(cKDTree(points).query(points[:: max(1, len(points) // 5000)], 2)[0][:, 1]))
+    return float(np.median(cKDTree(points).query(points[:: max(1, len(points) // 5000)], [neighbour + 1])[0]))

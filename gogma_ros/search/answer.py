@@ -28,13 +28,13 @@ def answer(
     scan: DenseScan,
     deadline: Deadline,
     *,
-    sigma: float,
+    distance: float,
     epsilon: float,
     min_score: float,
     advice: str,
     T_map_target: Array,
 ) -> Result:
-    """Refine and judge the findings. `T_map_target` is a translation."""
+    """Refine and judge the findings. Poses over `distance` apart are rivals. `T_map_target` only shifts."""
     if not len(findings.scores):
         return Result(
             status="not_found",
@@ -51,8 +51,8 @@ def answer(
         )
 
     # A cancelled search must end at once, and is never accepted on the few poses that are judged.
-    ranking = rank(scan, findings.poses[: 1 if deadline.cancelled else None], sigma)
-    gap = max(0.0, findings.ceiling - float(findings.scores[ranking.own].max()))
+    ranking = rank(scan, findings.poses[: 1 if deadline.cancelled else None], distance)
+    gap = max(0.0, findings.ceiling - float(findings.scores[ranking.own].max(initial=0)))
     thorough = findings.thorough and not deadline.cancelled
     status, message = decide(ranking, min_score, certified=gap <= epsilon, thorough=thorough, advice=advice)
     return Result(

@@ -13,9 +13,9 @@ from gogma_ros.kernels.backend import Backend
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.pairs import PAIR_CUBE, PairExpansion, Pairs, PairSplit
 from gogma_ros.kernels.structs import Cubes
-from gogma_ros.search.branch_and_bound import are_distant
 from gogma_ros.search.cube_queue import CubeQueue
 from gogma_ros.search.deadline import Deadline
+from gogma_ros.search.distant import are_distant
 from gogma_ros.search.local_alignment import LocalAlignment, places_of, poses_of
 
 _PARTS = 4  # along each of the six axes, which makes 4,096 sub-cubes
@@ -24,7 +24,7 @@ _ROTATIONS = _PARTS**3
 # Twins have had their chance once every rotation of the first subdivision was aligned from this often.
 _THOROUGH_ROUNDS = 4
 _MOST_OPTIMA = 64
-_SAME_OPTIMUM = 0.03  # as a sigma for `are_distant`, with the clouds in [-1, 1]^3
+_SAME_OPTIMUM = 0.09  # apart, with the clouds in [-1, 1]^3
 
 
 class BestFirst:

@@ -12,15 +12,15 @@ from functools import partial
 from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gogma_ros.geometry import Array
+from gogma_ros.geometry import Array, separations
 from gogma_ros.kernels.backend import Backend
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.jobs import Table
 from gogma_ros.kernels.operands import Source, Target
 from gogma_ros.kernels.structs import Cubes, Split
 from gogma_ros.search.deadline import Deadline
+from gogma_ros.search.distant import DISTANT_ANGLE, are_distant
 from gogma_ros.search.domain import Domain, centres, plan
 from gogma_ros.search.optima import Optima
 
@@ -28,8 +28,6 @@ logger = logging.getLogger(__name__)
 
 # A distant pose comes close when its score is within this of the best.
 RIVAL_MARGIN = 0.05
-# Poses are distant when they lie this many sigmas, or this angle, apart.
-DISTANT_SIGMAS, DISTANT_ANGLE = 3.0, np.radians(8)
 
 # Once certified, the search keeps looking for rivals until it has made this many look-ups.
 _RIVAL_LOOKUPS = 30_000_000
@@ -51,7 +49,7 @@ class Search:
         deadline: Deadline,
         cpu: Cpu | None = None,
     ) -> None:
-        self._backend, self._deadline, self._sigma = backend, deadline, target.sigma
+        self._backend, self._deadline = backend, deadline
         self._tree = plan(target, tables, source, domain)
         # From this depth on, a cube's centre lies in the basin of any maximum inside it.
         self._basin_depth = sum(job.split.half_shift > 1.01 * target.least_sigma for job in self._tree.jobs)
@@ -86,20 +84,18 @@ class Search:
         """Whether the search went on far enough past the best pose to have met a twin of it."""
         return self._swept_to <= self.optima.revealed_at - _CONFIRMATION
 
-    def prove_unique(self) -> bool:
+    def prove_unique(self, distance: float) -> bool:
         """Whether every pose distant from the best provably scores RIVAL_MARGIN less."""
         winner, threshold = self.optima.poses[0], self.optima.best - RIVAL_MARGIN
 
         def rivalled() -> bool:
-            distant = are_distant(self.optima.poses, winner, self._sigma)
+            distant = are_distant(self.optima.poses, winner, distance)
             return bool((self.optima.scores[distant] > threshold).any())
 
         if rivalled():
             return False
         self._unresolved = 0.0
-        for _ in self._sweep(
-            lambda _: threshold, lambda cubes, split: self._reaching_beyond(winner, cubes, split)
-        ):
+        for _ in self._sweep(lambda _: threshold, partial(_reaching_beyond, winner, distance)):
             if self._deadline.passed or rivalled():
                 return False
         return self._unresolved <= threshold
@@ -174,24 +170,15 @@ class Search:
         if self.optima.best > best:
             self._record()
 
-    def _reaching_beyond(self, winner: Array, cubes: Cubes, split: Split) -> Cubes:
-        """The cubes that hold some pose distant from the winner."""
-        distances = np.linalg.norm(np.abs(cubes["shift"] - winner[:3, 3]) + split.half_shift, axis=1)
-        beyond = distances > DISTANT_SIGMAS * self._sigma
-        if not beyond.all():
-            angles = _separations(centres(cubes[~beyond]), winner)[1]
-            beyond[~beyond] = angles + split.half_yaw + 2 * split.half_tilt > DISTANT_ANGLE
-        return cubes[beyond]
-
     def _record(self) -> None:
         self.history.append((self._deadline.elapsed, self.optima.best, self.ceiling))
 
 
-def are_distant(poses: Array, other: Array, sigma: float) -> NDArray[np.bool_]:
-    distances, angles = _separations(poses, other)
-    return (distances > DISTANT_SIGMAS * sigma) | (angles > DISTANT_ANGLE)
-
-
-def _separations(poses: Array, other: Array) -> tuple[Array, Array]:
-    cosines = (np.einsum("nij,ij->n", poses[:, :3, :3], other[:3, :3]) - 1) / 2
-    return np.linalg.norm(poses[:, :3, 3] - other[:3, 3], axis=1), np.arccos(np.clip(cosines, -1, 1))
+def _reaching_beyond(winner: Array, distance: float, cubes: Cubes, split: Split) -> Cubes:
+    """The cubes that hold some pose distant from the winner."""
+    distances = np.linalg.norm(np.abs(cubes["shift"] - winner[:3, 3]) + split.half_shift, axis=1)
+    beyond = distances > distance
+    if not beyond.all():
+        angles = separations(centres(cubes[~beyond]), winner)[1]
+        beyond[~beyond] = angles + split.half_yaw + 2 * split.half_tilt > DISTANT_ANGLE
+    return cubes[beyond]

@@ -14,11 +14,13 @@ from gogma_ros.kernels.structs import AlignOptions, Cubes, Float32
 from gogma_ros.search.domain import Domain, centres
 
 _MOST_KEPT = 512
-_MOST_REMEMBERED = 512
+_MOST_REMEMBERED = 2048
 _CONSIDERED_PER_START = 48
 _NOTABLE_GAIN = 0.002
 # In sigmas of movement of the source: nearer starts end at one maximum, and nearer maxima are one.
-_SAME_BASIN, _SAME_MAXIMUM = 3.0, 1.0
+_SAME_BASIN, _SURELY_SAME_BASIN, _SAME_MAXIMUM = 3.0, 2.0, 1.0
+# A rival's best cube has a centre that scores within about this of the best pose.
+_CLOSE_PROMISE, _MORE_STARTS = 0.07, 16
 
 
 class Optima:
@@ -34,15 +36,23 @@ class Optima:
     def best(self) -> float:
         return float(self.scores[0]) if len(self.scores) else 0.0
 
-    def explore(self, cubes: Cubes, promise: Float32, most: int) -> None:
-        """Align from the most promising cubes that lie in no basin already visited."""
-        count = min(len(cubes), _CONSIDERED_PER_START * most)
-        likely = np.flatnonzero(promise >= np.partition(promise, -count)[-count])
-        cubes = cubes[likely[np.argsort(-promise[likely], kind="stable")[:count]]]
+    def explore(self, cubes: Cubes, promise: Float32, at_least: int) -> None:
+        """Align from the likeliest cubes, and then from all that promise nearly as much as the best."""
+        count = min(len(cubes), _CONSIDERED_PER_START * at_least)
+        likeliest = promise >= np.partition(promise, -count)[-count]
+        self._start_from(cubes[likeliest], promise[likeliest], _SAME_BASIN, at_least)
+        close = promise >= self.best - _CLOSE_PROMISE
+        self._start_from(cubes[close], promise[close], _SURELY_SAME_BASIN, _MORE_STARTS * at_least)
+
+    def _start_from(self, cubes: Cubes, promise: Float32, radius: float, most: int) -> None:
+        """Up to `most` starts, best first, each over `radius` from every start and maximum so far."""
+        if not len(cubes):
+            return
+        cubes = cubes[np.argsort(-promise, kind="stable")[: _CONSIDERED_PER_START * most]]
         places = self._places(centres(cubes))
         visited = np.concatenate([self._starts, self._places(self.poses)])
-        fresh = np.isinf(cKDTree(visited).query(places, distance_upper_bound=_SAME_BASIN)[0])
-        chosen = np.flatnonzero(fresh)[_spread(places[fresh], _SAME_BASIN, most)]
+        fresh = np.isinf(cKDTree(visited).query(places, distance_upper_bound=radius)[0])
+        chosen = np.flatnonzero(fresh)[_spread(places[fresh], radius, most)]
         self._starts = np.concatenate([self._starts, places[chosen]])[-_MOST_REMEMBERED:]
         self.climb_from(cubes[chosen])
 
@@ -88,9 +98,10 @@ def _squared_distances(first: Array, second: Array) -> Array:
 
 def _spread(places: Array, radius: float, most: int) -> NDArray[np.intp]:
     """Up to `most` indices, in order, skipping each place within `radius` of one already taken."""
-    free = np.ones(len(places), bool)
+    free = np.arange(len(places))
     taken: list[int] = []
-    while len(taken) < most and free.any():
-        taken.append(int(free.argmax()))
-        free &= _squared_distances(places[taken[-1], None], places)[0] > radius**2
+    while len(taken) < most and len(free):
+        taken.append(int(free[0]))
+        apart = _squared_distances(places[:1], places)[0] > radius**2
+        free, places = free[apart], places[apart]
     return np.array(taken, np.intp)

@@ -49,8 +49,8 @@ class DenseScan:
         self.centre = np.median(self.surface[chosen], axis=0)
         self._means = self.surface[chosen] - self.centre
         self._lever = max(float(np.sqrt(np.mean(self._means**2) * 2)), target.sigma)
-        around = even_surface(self.surface, 2 * target.sigma)
-        self._facing = _across(cpu.sample(around, self.surface[chosen]))
+        around = even_surface(self.surface - self.centre, 2 * target.sigma)
+        self._facing = _across(cpu.sample(around, self._means))
 
     def align(
         self, poses: Array, components: int, target: Target | None = None, iterations: int = 20

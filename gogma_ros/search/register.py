@@ -17,8 +17,8 @@ from gogma_ros.kernels.operands import Source
 from gogma_ros.kernels.pairs import MAX_PAIR_COMPONENTS
 from gogma_ros.mixtures.mixture import Mixture
 from gogma_ros.search.answer import Findings, answer
-from gogma_ros.search.branch_and_bound import are_distant
 from gogma_ros.search.deadline import Deadline
+from gogma_ros.search.distant import DISTANT_SIGMAS, are_distant
 from gogma_ros.search.model import Model
 from gogma_ros.search.prepared_target import REFINING_COMPONENTS, PreparedTarget
 from gogma_ros.search.refine import LIGHT_COMPONENTS, DenseScan
@@ -104,19 +104,19 @@ class Registrar:
             certified = findings.ceiling - findings.scores.max(initial=0) <= settings.epsilon
             min_score = _COARSELY_CERTIFIED_MIN_SCORE if certified else DEFAULT_MIN_SCORE
 
-        sigma, epsilon = model.target.sigma, settings.epsilon
+        distance, epsilon = DISTANT_SIGMAS * model.target.sigma, settings.epsilon
         result = answer(
             candidates,
             scan,
             deadline,
-            sigma=sigma,
+            distance=distance,
             epsilon=epsilon,
             min_score=min_score,
             advice="if the clouds overlap in part, make the smaller one the source",
             T_map_target=rigid(),
         )
         if not settings.refine or (shape.given is not None and target.shape.given is not None):
-            result = _unrefined(result, findings, scan, sigma, epsilon)
+            result = _unrefined(result, findings, scan, distance, epsilon)
         own = in_given_coordinates(findings.poses[0], target.shape, shape) if len(findings.poses) else None
         return _as_given(result, target.shape, shape), Trace(bound, history, own)
 
@@ -165,7 +165,9 @@ class Registrar:
         return replace(findings, poses=poses, scores=findings.scores[:_MOST_REFINED])
 
 
-def _unrefined(refined: Result, findings: Findings, scan: DenseScan, sigma: float, epsilon: float) -> Result:
+def _unrefined(
+    refined: Result, findings: Findings, scan: DenseScan, distance: float, epsilon: float
+) -> Result:
     """The search's own best pose. It is accepted only where refining would hardly have moved it."""
     if refined.pose is None:
         return refined
@@ -173,7 +175,7 @@ def _unrefined(refined: Result, findings: Findings, scan: DenseScan, sigma: floa
     status, message = refined.status, refined.message
     if status == "localized":
         message = f"localized with fit {found.score:.2f}, not refined"
-        moved = are_distant(findings.poses[:1] @ middle, refined.pose @ middle, sigma)[0]
+        moved = are_distant(findings.poses[:1] @ middle, refined.pose @ middle, distance)[0]
         if moved or not fits(found, DEFAULT_MIN_SCORE):
             status = "not_found"
             message = f"the unrefined pose fits {found.score:.2f}, and a refined one {refined.score:.2f}"

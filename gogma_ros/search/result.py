@@ -22,7 +22,7 @@ class Result:
     status: str  # "localized", "ambiguous" or "not_found"
     pose: Array | None  # 4x4, map from scan; only the best guess unless localized
     score: float  # about 1 when all of the scan lies on mapped surfaces
-    gap: float  # proven: no pose in the domain beats this one by more on the search objective
+    gap: float  # proven: no pose in the domain beats this one, before refinement, by more
     certified: bool  # the gap is at most epsilon
     unique: bool  # proven: no distant pose comes close
     rivals: tuple[Rival, ...]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from gogma_ros.errors import InputError
 from gogma_ros.geometry import Array
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.operands import Target
@@ -15,6 +16,7 @@ THIN_REACH = 200  # sigmas from the middle; every farther component would mean f
 # The shares of a scan that its thin mixture leaves out: the sparsest, and the farthest from its middle.
 _SPARSE_SHARE, _FAR_SHARE = 0.2, 0.03
 _MOST_TO_CHOOSE_FROM = 6000
+_LONELY, _MOST_LONERS = 1.02, 1000  # F at a mean with no other within 3 sigma
 _WIDE_SPACING = 1.4  # sigmas; a flat surface still ripples by under 0.1%
 
 
@@ -31,6 +33,8 @@ def levelled_surface(points: Array, sigma: float, cpu: Cpu, *, flat_top: bool) -
     highest F in a box, so crests that stand above the surfaces would loosen every one.
     """
     target = even_surface(points, sigma, 1.0 if flat_top else _WIDE_SPACING)
+    if flat_top:
+        target = _without_loners(target, cpu)
     for steps in (0, 0, 0, 2, 2, 2, 2, 2) if flat_top else (0, 0, 0, 0):
         target.heights[:] /= _climb(target, target.means, steps, 1.8, cpu)[1]
     return target
@@ -38,7 +42,8 @@ def levelled_surface(points: Array, sigma: float, cpu: Cpu, *, flat_top: bool) -
 
 def thin_surface(points: Array, sigma: float, cpu: Cpu, count: int = THIN_COMPONENTS) -> Array:
     """The means that stand for a scan in the search: well spread, and likely to lie on the map's crests."""
-    surface = even_surface(points, sigma)
+    anchor = points[len(points) // 2]  # kernels need coordinates near zero
+    surface = even_surface(points - anchor, sigma)
     means = surface.means[:: len(surface.means) // _MOST_TO_CHOOSE_FROM + 1]
     means, density = _climb(surface, means, 2, 1.0, cpu)
     distance = np.linalg.norm(means - np.median(means, axis=0), axis=1)
@@ -47,7 +52,21 @@ def thin_surface(points: Array, sigma: float, cpu: Cpu, count: int = THIN_COMPON
     )
     means = means[kept] if kept.sum() >= count else means
     means = means[np.linalg.norm(means - _medoid(means), axis=1) <= THIN_REACH * sigma]
-    return means[farthest_points(means, count)].astype(float)
+    return means[farthest_points(means, count)] + anchor
+
+
+def _without_loners(target: Target, cpu: Cpu) -> Target:
+    """A lone point is noise, and would take as much of the bounding field as a whole wall."""
+    kept = cpu.sample(target, target.means)["value"] > _LONELY
+    if kept.mean() >= 0.5:
+        return Target(
+            *(np.asarray(part[kept], float) for part in (target.means, target.heights, target.variances))
+        )
+    if len(kept) > _MOST_LONERS:
+        raise InputError(
+            f"at resolution {target.sigma:.3g} most of the map's points stand alone; give a coarser one"
+        )
+    return target
 
 
 def _medoid(points: Float32) -> Float32:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gogma_ros.geometry import Array, rigid
-from gogma_ros.search.branch_and_bound import are_distant
+from gogma_ros.search.distant import are_distant
 from gogma_ros.search.refine import DENSE_COMPONENTS, LIGHT_COMPONENTS, DenseScan, Evidence
 
 # Candidates that a few hundred components put this far behind the leader need no closer look.
@@ -32,7 +32,7 @@ _CAUTION = 0.4
 class Ranking:
     winner: Evidence
     rivals: list[Evidence]
-    own: list[int]  # the candidates that stand for the winner
+    own: list[int]  # the candidates that are the winner before refinement
     spare_lead: float  # beyond what it takes to have no rival
 
 
@@ -49,21 +49,21 @@ def stands_out(evidence: Evidence, spare_lead: float = 0.0) -> bool:
     return evidence.sharpness + spare_lead >= _MAKE_UP * (1 - evidence.merit)
 
 
-def rank(scan: DenseScan, candidates: Array, sigma: float) -> Ranking:
+def rank(scan: DenseScan, candidates: Array, distance: float) -> Ranking:
     """Refine the (n, 4, 4) candidates with the dense scan, and find the best and its rivals."""
     poses, heights = scan.align(candidates, LIGHT_COMPONENTS, iterations=_LIGHT_STEPS)
-    order = _distinct(scan, poses, np.argsort(-heights, kind="stable"), sigma)
+    order = _distinct(scan, poses, np.argsort(-heights, kind="stable"), distance)
     order = order[: max(2, int((heights[order] >= heights.max() - _LIGHT_MARGIN).sum()))]
     refined = scan.align(poses[order], DENSE_COMPONENTS)[0]
     merits = np.array([scan.merit(pose) for pose in refined])
-    first, *others = _distinct(scan, refined, np.argsort(-merits, kind="stable"), sigma)
+    first, *others = _distinct(scan, refined, np.argsort(-merits, kind="stable"), distance)
 
     middle = rigid(None, scan.centre)
-    nearby = np.flatnonzero(~are_distant(candidates @ middle, refined[first] @ middle, sigma))
+    nearby = np.flatnonzero(~are_distant(candidates @ middle, refined[first] @ middle, distance))
     rivals = [scan.evidence(refined[other]) for other in others if not leads(merits[first], merits[other])]
     lead = 1 - merits[others[0]] / max(merits[first], 1e-9) if others and len(candidates) >= _CROWD else 0
     spare_lead = float(np.clip(lead, _LEAD, _FULL_LEAD)) - _LEAD
-    return Ranking(scan.evidence(refined[first]), rivals, [order[first], *nearby], spare_lead)
+    return Ranking(scan.evidence(refined[first]), rivals, nearby.tolist(), spare_lead)
 
 
 def decide(
@@ -92,11 +92,11 @@ def decide(
     return "localized", f"localized with fit {winner.score:.2f}"
 
 
-def _distinct(scan: DenseScan, poses: Array, order: NDArray[np.intp], sigma: float) -> list[int]:
+def _distinct(scan: DenseScan, poses: Array, order: NDArray[np.intp], distance: float) -> list[int]:
     """The first few of `order` whose poses are distant from all before them."""
     centred = poses @ rigid(None, scan.centre)
     kept: list[int] = []
     while len(order) and len(kept) < _MOST_FINALISTS:
         kept.append(int(order[0]))
-        order = order[are_distant(centred[order], centred[order[0]], sigma)]
+        order = order[are_distant(centred[order], centred[order[0]], distance)]
     return kept

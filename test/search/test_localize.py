@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 from gogma_ros import InputError, Map, localize
 from gogma_ros.geometry import apply, invert, rigid, separation
 from gogma_ros.localization.fit import track
+from gogma_ros.mixtures.sampling import voxel_means
 from gogma_ros.simulation import generate_building
 
 PATIENT = {"time_limit": 300.0, "backend": "cpu"}
@@ -173,3 +174,32 @@ def test_a_bad_scan_is_refused_by_its_cause(building_map, scan, cause):
 def test_a_bad_setting_is_refused_by_name(building_map, setting):
     with pytest.raises(InputError, match=next(iter(setting))):
         localize(building_map, corridor(12), **setting)
+
+
+@pytest.mark.parametrize("resolution", [None, 1.125])
+def test_a_coarse_map_gives_no_wrong_pose(building, resolution):
+    site_map = Map.build(voxel_means(building.surface_points(0.15), 0.5), resolution=resolution)
+    for step in (0, 24, 44, 52):
+        truth = building.route[step]
+        result = localize(site_map, building.scan(truth, columns=256), **PATIENT)
+        poses = [result.pose, *(rival.pose for rival in result.rivals)]
+        assert any(separation(pose, truth)[0] < 0.5 for pose in poses)
+
+
+@pytest.mark.parametrize("resolution", [None, 1.1])
+def test_identical_storeys_are_ambiguous_however_coarse_the_map(building, resolution):
+    storey = building.surface_points(0.15)
+    cloud = voxel_means(np.concatenate([storey, storey + np.array([0, 0, 3.2])]), 0.5)
+    site_map = Map.build(cloud, resolution=resolution)
+    for step in (40, 60, 68):
+        assert (
+            localize(site_map, building.scan(building.route[step], columns=256), **PATIENT).status
+            == "ambiguous"
+        )
+
+
+def test_a_scan_saved_far_from_its_origin_is_found(building, building_map):
+    scan, far = building.scan(building.route[10]), np.array([388096, 3948996, 412])
+    result = localize(building_map, scan + far, **PATIENT)
+    assert result.status == "localized"
+    assert np.abs(apply(result.pose, scan + far) - apply(building.route[10], scan)).max() < 0.1

@@ -75,7 +75,8 @@ def test_the_resolution_follows_the_site_and_not_its_sampling(building, building
 
 
 def test_memory_follows_the_surface_and_not_the_bounding_box():
-    strays = [[1500, 0, 0], [-1200, 1700, 30], [5, 5, 1600]]
+    specks = np.array([[1500, 0, 0], [-1200, 1700, 30], [5, 5, 1600]])
+    strays = np.concatenate([specks, specks + 0.26])
     plain, stretched = (
         Map.build(cloud, resolution=0.25) for cloud in (hills(), np.concatenate([hills(), strays]))
     )
@@ -107,6 +108,7 @@ def test_a_mixture_made_elsewhere_is_a_map(tmp_path):
         (np.ones((50, 3)), None, "no usable surface"),
         (hills(), 0, "resolution"),
         (hills(), 1e-5, "limit"),
+        (hills(), 0.01, "stand alone"),
         (np.concatenate([hills(), hills() + 1e5]), 0.25, "limit"),
     ],
 )
@@ -182,3 +184,8 @@ def test_a_failed_save_leaves_the_earlier_file_whole(tmp_path, mishap, status):
     assert subprocess.run([sys.executable, "-B", "-c", script, *arguments], check=False).returncode == status
     assert (tmp_path / "site.gmm").read_bytes() == b"the earlier file"
     assert status < 0 or len(list(tmp_path.iterdir())) == 2
+
+
+def test_scattered_outliers_take_no_room_in_the_field():
+    noisy = np.concatenate([hills(), np.random.default_rng(0).uniform(-100, 100, (100, 3))])
+    assert memory_of(Map.build(noisy, resolution=0.25)) < memory_of(Map.build(hills(), resolution=0.25)) + 3e6

@@ -1,0 +1,16 @@
+"""When two poses are different answers, and not one answer found twice."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gogma_ros.geometry import Array, separations
+
+DISTANT_SIGMAS = 3.0
+DISTANT_ANGLE = np.radians(8)
+
+
+def are_distant(poses: Array, other: Array, distance: float) -> NDArray[np.bool_]:
+    distances, angles = separations(poses, other)
+    return (distances > distance) | (angles > DISTANT_ANGLE)
