@@ -28,7 +28,7 @@ def finite_points(cloud: ArrayLike, name: str) -> Array:
 
 
 def voxel_keys(points: Array, size: float, near: ArrayLike = 0.0) -> NDArray[np.int64]:
-    """One number for each voxel, in the order of x, then y, then z. Those very far from `near` merge."""
+    """One number for each voxel, in the order of x, y, z. Those very far from `near` merge."""
     cells = np.clip(
         points / size + (_HALF_SPAN - np.floor(np.divide(near, size))), 0, 2 * _HALF_SPAN - 1
     ).astype(np.int64)

@@ -30,7 +30,7 @@ logger = logging.getLogger(__name__)
 RIVAL_MARGIN = 0.05
 
 # Once certified, the search keeps looking for rivals until it has made this many look-ups.
-_RIVAL_LOOKUPS = 30_000_000
+_RIVAL_LOOKUPS = 40_000_000
 # ... and in any case until the threshold is this far below the bound that revealed the best pose.
 _CONFIRMATION = 0.03
 _FIRST_STEP, _GROWTH = 0.02, 2.5
@@ -60,7 +60,7 @@ class Search:
         self.history = [(deadline.elapsed, 0.0, self.ceiling)]  # seconds, best score, ceiling
         self.cubes = self.lookups = 0
         self._swept_to = self.ceiling  # every basin with a higher bound has been met
-        self._epsilon, self._looking_further = 0.0, True
+        self._epsilon = 0.0
 
     def run(self, epsilon: float, hopeless: float = 0.0) -> None:
         """Find the best pose to within epsilon, and its rivals. Give up once none can score `hopeless`."""
@@ -68,10 +68,11 @@ class Search:
         step, last_cost = _FIRST_STEP, 0
         while self._swept_to > max(self._goal(), 0) and (self.ceiling >= hopeless or not self.optima.best):
             lookups = self.lookups
-            # Going straight to a goal that is near costs less than getting there in steps.
-            if not self._sweep_down_to(
-                self._swept_to - step * (2 if self._swept_to - 2 * step <= self._goal() else 1)
-            ):
+            threshold = self._swept_to - step
+            # Stopping just short of what is needed would cost a whole sweep more.
+            if self._needed() >= threshold - max(step, _CONFIRMATION):
+                threshold = min(threshold, self._needed())
+            if not self._sweep_down_to(threshold):
                 break
             cost = self.lookups - lookups
             growth = max(cost / last_cost, 1.01) if last_cost else _GROWTH
@@ -100,11 +101,14 @@ class Search:
                 return False
         return self._unresolved <= threshold
 
+    def _needed(self) -> float:
+        """The threshold of a sweep that would certify the best pose, and meet a twin of it."""
+        return min(self.optima.best + self._epsilon, self.optima.revealed_at - _CONFIRMATION)
+
     def _goal(self) -> float:
         """The threshold of a sweep that would end the search, as things stand."""
-        best = self.optima.best
-        needed = min(best + self._epsilon, self.optima.revealed_at - _CONFIRMATION)
-        return min(needed, best - RIVAL_MARGIN) if self._looking_further else needed
+        has_work_to_spare = self.lookups < _RIVAL_LOOKUPS
+        return min(self._needed(), self.optima.best - RIVAL_MARGIN) if has_work_to_spare else self._needed()
 
     def _sweep_down_to(self, lowest: float) -> bool:
         """Meet every basin above a threshold, and enter those that could beat the best. False if stopped."""
@@ -123,7 +127,6 @@ class Search:
         if any(self._deadline.passed for _ in self._sweep(threshold_at)):
             return False
         self._swept_to = min(self._swept_to, highest)
-        self._looking_further = self.lookups < _RIVAL_LOOKUPS
         self.ceiling = min(
             self.ceiling, max(highest + 1e-6, self.optima.best + self._epsilon, self._unresolved)
         )

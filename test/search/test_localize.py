@@ -88,7 +88,7 @@ def test_identical_rooms_are_ambiguous_with_both_poses(twins, twins_map, step, p
 
 def test_uniqueness_is_proven_on_request(building, building_map):
     result = localize(
-        building_map, building.scan(building.route[42]), prove_unique=True, max_tilt_deg=2, **PATIENT
+        building_map, building.scan(building.route[5]), prove_unique=True, max_tilt_deg=2, **PATIENT
     )
     assert (result.status, result.unique) == ("localized", True)
 
