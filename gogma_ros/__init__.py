@@ -3,12 +3,38 @@
 What is named here is the whole public interface; the modules below it may change.
 """
 
-from gogma_ros.errors import InputError
-from gogma_ros.io.clouds import read_cloud
-from gogma_ros.localization.relocalize import localize
-from gogma_ros.localization.site_map import Map
-from gogma_ros.mixtures.mixture import Mixture
-from gogma_ros.search.register import register
-from gogma_ros.search.result import Result, Rival
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gogma_ros.errors import InputError
+    from gogma_ros.io.clouds import read_cloud
+    from gogma_ros.localization.relocalize import localize
+    from gogma_ros.localization.site_map import Map
+    from gogma_ros.mixtures.mixture import Mixture
+    from gogma_ros.search.register import register
+    from gogma_ros.search.result import Result, Rival
 
 __all__ = ["InputError", "Map", "Mixture", "Result", "Rival", "localize", "read_cloud", "register"]
+
+# Imported on first use, so that the node can take over Ctrl-C before NumPy and SciPy load.
+_HOMES = {
+    "InputError": "errors",
+    "Map": "localization.site_map",
+    "Mixture": "mixtures.mixture",
+    "Result": "search.result",
+    "Rival": "search.result",
+    "localize": "localization.relocalize",
+    "read_cloud": "io.clouds",
+    "register": "search.register",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -10,13 +10,15 @@ from gogma_ros.geometry import Array
 from gogma_ros.kernels.structs import PADDING, Address, Float32, SourceStruct, TargetStruct
 from gogma_ros.mixtures.sampling import voxel_groups
 
+Floats = Array | Float32
+
 # In sigmas: where a bound cuts each Gaussian off, and where an alignment does.
 BOUND_REACH = 5.0
 ALIGN_REACH = 3.0
 _CELL = 2.5
 
 
-def _padded_rows(*rows: Array) -> Float32:
+def _padded_rows(*rows: Floats) -> Float32:
     table = np.zeros((len(rows), len(rows[0]) + PADDING), np.float32)
     for row, values in zip(table, rows):
         row[:-PADDING] = values
@@ -47,7 +49,7 @@ class Target:
     Components are kept in single precision, in the order of the grid that finds them.
     """
 
-    def __init__(self, means: Array, heights: Array, variances: Array) -> None:
+    def __init__(self, means: Floats, heights: Floats, variances: Floats) -> None:
         rows = np.asarray(means.T, np.float32, order="C")
         self.sigma = float(np.sqrt(variances.max()))
         self.least_sigma = float(np.sqrt(variances.min()))

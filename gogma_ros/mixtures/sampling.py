@@ -29,9 +29,8 @@ def finite_points(cloud: ArrayLike, name: str) -> Array:
 
 def voxel_keys(points: Array, size: float, near: ArrayLike = 0.0) -> NDArray[np.int64]:
     """One number for each voxel, in the order of x, y, z. Those very far from `near` merge."""
-    cells = np.clip(
-        points / size + (_HALF_SPAN - np.floor(np.divide(near, size))), 0, 2 * _HALF_SPAN - 1
-    ).astype(np.int64)
+    offset = _HALF_SPAN - np.floor(np.divide(near, size))
+    cells = np.clip(points / size + offset, 0, 2 * _HALF_SPAN - 1).astype(np.int64)
     return cells[:, 0] << 42 | cells[:, 1] << 21 | cells[:, 2]
 
 
@@ -77,10 +76,9 @@ def surface_side(points: Array) -> float:
 def point_spacing(points: Array, side: float, neighbour: int = 1) -> float:
     """The median distance to a point's nth distinct neighbour, from patches all over the cloud."""
     if len(points) > 100_000:
-        keys = voxel_keys(points - points[0], side / 40)
-        points = points[
-            keys % 1_000_003 % (len(points) // 50_000) == keys[0] % 1_000_003 % (len(points) // 50_000)
-        ]
+        # Whole voxels, since thinning point by point would widen the spacing. The prime scatters them.
+        lots = voxel_keys(points, side / 40, points[0]) % 1_000_003 % (len(points) // 50_000)
+        points = points[lots == lots[0]]
     points = np.unique(points[:400_000], axis=0)
     if len(points) <= neighbour:
         return 0.0

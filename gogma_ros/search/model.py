@@ -12,7 +12,7 @@ from gogma_ros.geometry import Array
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.field import Field, Progress, build_field, build_tables
 from gogma_ros.kernels.jobs import Table
-from gogma_ros.kernels.operands import Target
+from gogma_ros.kernels.operands import Floats, Target
 from gogma_ros.limits import MAX_MAP_EXTENT, MAX_MAP_HEIGHT, MAX_SIGMA_RATIO
 from gogma_ros.mixtures.mixture import Mixture
 from gogma_ros.search.surface import levelled_surface
@@ -66,6 +66,6 @@ def check_extent(extent: Array, sigma: float) -> None:
         )
 
 
-def check_variances(variances: Array) -> None:
+def check_variances(variances: Floats) -> None:
     if variances.max() > MAX_SIGMA_RATIO**2 * variances.min():
         raise InputError(f"the widest component is over {MAX_SIGMA_RATIO} times as wide as the narrowest")

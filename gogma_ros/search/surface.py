@@ -59,9 +59,7 @@ def _without_loners(target: Target, cpu: Cpu) -> Target:
     """A lone point is noise, and would take as much of the bounding field as a whole wall."""
     kept = cpu.sample(target, target.means)["value"] > _LONELY
     if kept.mean() >= 0.5:
-        return Target(
-            *(np.asarray(part[kept], float) for part in (target.means, target.heights, target.variances))
-        )
+        return Target(target.means[kept], target.heights[kept], target.variances[kept])
     if len(kept) > _MOST_LONERS:
         raise InputError(
             f"at resolution {target.sigma:.3g} most of the map's points stand alone; give a coarser one"

@@ -113,3 +113,14 @@ def test_the_command_line_starts_without_ros_or_heavy_libraries():
     loaded = top_level(subprocess.check_output([sys.executable, "-c", script], text=True).split())
     assert "gogma_ros" in loaded
     assert loaded & {"cupy", "laspy", "matplotlib", "rclpy", "rosbags", "sklearn"} == set()
+
+
+def test_the_node_can_take_over_ctrl_c_before_numpy_loads():
+    script = "import sys, gogma_ros.ros.main; print(*sys.modules)"
+    assert "numpy" not in subprocess.check_output([sys.executable, "-c", script], text=True).split()
+
+
+def test_every_public_name_resolves():
+    import gogma_ros
+
+    assert [getattr(gogma_ros, name).__name__ for name in gogma_ros.__all__] == gogma_ros.__all__
