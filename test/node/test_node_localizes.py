@@ -18,6 +18,7 @@ from sensor_msgs.msg import Imu, PointCloud2
 from std_srvs.srv import Empty
 
 from gogma_ros.geometry import apply, from_quaternion, rigid
+from gogma_ros.io.clouds import read_cloud
 from gogma_ros.io.point_cloud2 import decode_points
 from gogma_ros.localization.settings import Settings
 from gogma_ros.localization.site_map import Map
@@ -25,6 +26,7 @@ from gogma_ros.ros.conversions import to_cloud, to_header
 from gogma_ros.simulation import twin_rooms
 
 CONFIG = Path(__file__).parents[2] / "config" / "gogma.yaml"
+T_UTM_MAP = rigid(translation=(388096, 3948996, 412))
 
 
 def test_in_a_namespace_it_publishes_a_fix_and_answers_both_services(start, building, map_file):
@@ -130,14 +132,29 @@ def test_an_imu_with_only_acceleration_gives_up(start, building, map_file):
     assert is_close(pose_of(peer.poses[0]), base_at(leaning))
 
 
-def test_a_utm_map_in_semicolon_csv_loses_no_precision(start, building, tmp_path):
-    T_utm_map = rigid(translation=(388096, 3948996, 412))
-    rows = apply(T_utm_map, building.surface_points(0.1))
-    text = "\n".join(f"{x:.3f};{y:.3f};{z:.3f}" for x, y, z in rows.tolist())
-    (tmp_path / "site.csv").write_text(text.replace(".", ","))
-    peer = start(map=tmp_path / "site.csv")
+def write_at_utm(path, points):
+    """As a spreadsheet in much of Europe would: semicolons, and decimal commas."""
+    text = "\n".join(f"{x:.3f};{y:.3f};{z:.3f}" for x, y, z in apply(T_UTM_MAP, points).tolist())
+    path.write_text(text.replace(".", ","))
+    return path
+
+
+def test_the_real_office_at_utm_localizes_to_5_cm(start, shared_data, tmp_path):
+    office = shared_data / "office"
+    rows = [line.split() for line in (office / "poses.txt").read_text().splitlines()]
+    poses = [np.vstack([np.array(row[1:], float).reshape(3, 4), (0, 0, 0, 1)]) for row in rows]
+    (scan, truth), *others = zip((read_cloud(office / row[0]) for row in rows), poses)
+    site = write_at_utm(tmp_path / "office.csv", np.vstack([apply(pose, points) for points, pose in others]))
+    peer = start(map=site, max_tilt_deg=Settings().max_tilt_deg)
     peer.connect()
-    expected = T_utm_map @ base_at(building.route[5])
+    peer.wait(lambda: peer.poses, lambda: peer.send_scan(scan, truth))
+    assert is_close(pose_of(peer.poses[0]), T_UTM_MAP @ base_at(truth), metres=0.05)
+
+
+def test_a_utm_map_loses_no_precision_in_the_pose_or_in_tf(start, building, tmp_path):
+    peer = start(map=write_at_utm(tmp_path / "site.csv", building.surface_points(0.1)))
+    peer.connect()
+    expected = T_UTM_MAP @ base_at(building.route[5])
     assert is_close(peer.get_fix(building, building.route[5]), expected, metres=0.05)
     peer.wait(lambda: peer.map_transforms)
     sent = peer.map_transforms[-1].transform
