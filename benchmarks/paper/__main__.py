@@ -1,6 +1,6 @@
 """Repeats the experiments of the GOGMA paper, and prints Markdown tables.
 
-    python benchmarks/paper --dragon DATA/dragon --bunny DATA/bunny --pairs DATA/apartment DATA/office
+    python -m benchmarks.paper --dragon DATA/dragon --bunny DATA/bunny --pairs DATA/apartment DATA/office
 
 A folder holds `map.ply` or `map.pcd`, or scans that its `poses.txt` lists, or both.
 """
@@ -10,8 +10,8 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from accuracy import building, defaults, mixtures, overlap
-from certificates import optimality, runtime
+from benchmarks.paper.accuracy import building, defaults, mixtures, overlap
+from benchmarks.paper.certificates import optimality, runtime
 
 EXPERIMENTS = {each.__name__: each for each in (defaults, mixtures, building, optimality, runtime, overlap)}
 NEEDS = {"optimality": ("dragon", "bunny"), "overlap": ("pairs",)}
@@ -37,9 +37,9 @@ def main() -> None:
     add(
         "--patience",
         type=float,
-        default=55,
+        default=100,
         metavar="S",
-        help="seconds to wait for a certificate (default 55)",
+        help="seconds to wait for a certificate (default 100)",
     )
     args = parser.parse_args()
 

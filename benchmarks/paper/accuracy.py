@@ -8,23 +8,12 @@ from argparse import Namespace
 from itertools import pairwise
 
 import numpy as np
-from isoi import some_rotations
 from scipy.spatial.transform import Rotation
 from threadpoolctl import threadpool_limits
-from trials import (
-    PAPER,
-    Scan,
-    Trial,
-    attempt,
-    error_of,
-    heading,
-    mean_and_max,
-    read_model,
-    read_scans,
-    row,
-    within,
-)
 
+from benchmarks.common import Scan, error_of, heading, read_model, read_scans, row, within
+from benchmarks.paper.isoi import some_rotations
+from benchmarks.paper.trials import PAPER, Trial, attempt, mean_and_max
 from gogma_ros.geometry import Array, rigid
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.search.local_alignment import LocalAlignment, poses_of
@@ -65,7 +54,7 @@ def mixtures(args: Namespace) -> None:
     heading(
         "Mixtures on the dragon", "mixture", "pose", "runs", *_ERROR_COLUMNS, "localized", "s, mean / max"
     )
-    for mixture, time_limit in (("svgm", 20), ("kde", 1.5), ("em", 1.5), ("surface", 1.5)):
+    for mixture, time_limit in (("svgm", 20), ("kde", 8), ("em", 8), ("surface", 8)):
         registrar = Registrar(model, Settings(**{**PAPER, "mixture": mixture}, time_limit=time_limit))
         trials = [
             attempt(registrar, scan, rotation)

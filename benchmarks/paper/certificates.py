@@ -5,11 +5,12 @@ from __future__ import annotations
 from argparse import Namespace
 
 import numpy as np
-from isoi import some_rotations
 from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
-from trials import PAPER, attempt, heading, read_model, read_scans, row
 
+from benchmarks.common import heading, read_model, read_scans, row
+from benchmarks.paper.isoi import some_rotations
+from benchmarks.paper.trials import PAPER, attempt
 from gogma_ros import Mixture
 from gogma_ros.geometry import Array, apply, rigid
 from gogma_ros.kernels.backend import choose_backend

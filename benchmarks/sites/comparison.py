@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.paper.trials import error_of, heading, row, within
+from benchmarks.common import error_of, heading, row, within
 from benchmarks.sites.peers import PEERS
 from benchmarks.sites.queries import SUITES, Suite, in_new_process
 from gogma_ros import Map, localize, register

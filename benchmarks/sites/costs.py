@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from benchmarks.paper.trials import error_of, heading, row, within
+from benchmarks.common import error_of, heading, row, within
 from benchmarks.sites.queries import CAMPUS, CITY, HALL, OFFICE, Query, in_new_process, whole_site
 from gogma_ros import Map, localize
 from gogma_ros.geometry import Array, rigid

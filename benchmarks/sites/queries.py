@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from benchmarks.paper.trials import Scan, read_model, read_scans
+from benchmarks.common import Scan, read_model, read_scans
 from gogma_ros.geometry import Array
 
 T = TypeVar("T")

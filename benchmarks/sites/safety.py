@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from benchmarks.paper.trials import heading, row
+from benchmarks.common import heading, row
 from benchmarks.sites.queries import CAMPUS, CITY, HALL, OFFICE, whole_site
 from gogma_ros import Map, Result, localize
 from gogma_ros.localization.fit import track

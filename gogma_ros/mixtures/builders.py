@@ -55,7 +55,10 @@ def em(points: Array, components: int) -> Mixture:
     count = min(components, max(1, len(sample) // 2))
     # A component that holds one point must not shrink onto it.
     least_variance = _radius(sample) ** 2 / len(sample)
-    model = GaussianMixture(count, covariance_type="spherical", reg_covar=least_variance, random_state=0)
+    steps = int(np.clip(5000 // count, 5, 100))  # many small components are nearly settled by k-means
+    model = GaussianMixture(
+        count, covariance_type="spherical", reg_covar=least_variance, max_iter=steps, random_state=0
+    )
     with warnings.catch_warnings(), threadpool_limits(1):  # threads only wait on work this small
         warnings.simplefilter("ignore", ConvergenceWarning)  # every iterate is a usable mixture
         model.fit(sample)

@@ -9,12 +9,12 @@ import numpy as np
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.operands import Target
 from gogma_ros.limits import MAX_SIGMA_RATIO
+from gogma_ros.search.lead_in import REFINING_COMPONENTS
 from gogma_ros.search.model import Model
 from gogma_ros.search.register_settings import PAPER_COMPONENTS, Settings
 from gogma_ros.search.shape import Shape
 from gogma_ros.search.surface import levelled_surface
 
-REFINING_COMPONENTS = 1000
 # The search's sigma, as a share of the side of a square with the target's area.
 _SIGMA_PER_SIDE = 1 / 48
 # A source much smaller than the target halves the sigma, until it is within this share of its own side.

@@ -19,9 +19,10 @@ from gogma_ros.mixtures.mixture import Mixture
 from gogma_ros.search.answer import Findings, answer
 from gogma_ros.search.deadline import Deadline
 from gogma_ros.search.distant import DISTANT_SIGMAS, are_distant
+from gogma_ros.search.lead_in import REFINING_COMPONENTS, led_in
 from gogma_ros.search.model import Model
-from gogma_ros.search.prepared_target import REFINING_COMPONENTS, PreparedTarget
-from gogma_ros.search.refine import LIGHT_COMPONENTS, DenseScan
+from gogma_ros.search.prepared_target import PreparedTarget
+from gogma_ros.search.refine import DenseScan
 from gogma_ros.search.register_searches import History, PaperFrame, field_search, pair_search
 from gogma_ros.search.register_settings import NEEDS_ONE_VARIANCE, PAPER_COMPONENTS, Settings
 from gogma_ros.search.result import DEFAULT_MIN_SCORE, Result, Rival
@@ -30,7 +31,6 @@ from gogma_ros.search.surface import thin_surface
 from gogma_ros.search.verdict import fits
 
 _THIN_COMPONENTS = 40
-_MOST_REFINED = 64
 _FEWEST_CELLS = 10
 # A certificate on coarse mixtures says little about the clouds, so it buys no leniency from the verdict.
 _COARSELY_CERTIFIED_MIN_SCORE = 0.7
@@ -100,7 +100,7 @@ class Registrar:
             candidates, min_score = findings, DEFAULT_MIN_SCORE
         else:
             findings, history = self._search_mixtures(shape, bound, launcher, deadline)
-            candidates = findings if deadline.cancelled else self._led_in(findings, scan)
+            candidates = findings if deadline.cancelled else led_in(findings, scan, target.ladder)
             certified = findings.ceiling - findings.scores.max(initial=0) <= settings.epsilon
             min_score = _COARSELY_CERTIFIED_MIN_SCORE if certified else DEFAULT_MIN_SCORE
 
@@ -156,13 +156,6 @@ class Registrar:
             return field_search(model, Source(moving.means, moving.weights), settings, launcher, deadline)
         frame = PaperFrame.of(target.shape.box, source.box)
         return pair_search(fixed, moving, frame, settings, launcher, deadline)
-
-    def _led_in(self, findings: Findings, scan: DenseScan) -> Findings:
-        """The paper's refinement. A coarse mixture's optimum can lie outside the dense scan's basin."""
-        poses = findings.poses[:_MOST_REFINED]
-        for surface, count in zip(self._target.ladder, (LIGHT_COMPONENTS, REFINING_COMPONENTS)):
-            poses = scan.align(poses, count, surface)[0]
-        return replace(findings, poses=poses, scores=findings.scores[:_MOST_REFINED])
 
 
 def _unrefined(

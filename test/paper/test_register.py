@@ -3,6 +3,7 @@ import threading
 import numpy as np
 import pytest
 from paper_shapes import creature, directions, random_pose
+from scipy.spatial.transform import Rotation
 
 from gogma_ros import InputError, Mixture, read_cloud, register
 from gogma_ros.geometry import apply, invert, rigid, separation
@@ -191,10 +192,12 @@ def test_bad_input_names_its_cause(source, options, cause):
     "options", [{}, {"mixture": "svgm", "bound": "cap", **QUICK}], ids=["default", "paper"]
 )
 def test_a_real_dragon_scan_is_aligned_to_its_model(shared_data, options):
-    name, *numbers = (shared_data / "dragon/poses.txt").read_text().splitlines()[0].split()
+    # From this rotation, the paper's mixtures leave this scan nearer the model's far face than its own.
+    rotation = Rotation.from_rotvec([1.926875, 1.926875, -0.516304]).as_matrix()
+    name, *numbers = (shared_data / "dragon/poses.txt").read_text().splitlines()[4].split()
     T_model_scan = np.vstack([np.array(numbers, float).reshape(3, 4), [0, 0, 0, 1]])
     scan = apply(T_model_scan, read_cloud(shared_data / "dragon" / name))
-    truth = rigid(TRUTH[:3, :3], scan.mean(axis=0))
+    truth = rigid(rotation, scan.mean(axis=0))
 
     result = register(read_cloud(shared_data / "dragon/map.ply"), apply(invert(truth), scan), **options)
 
