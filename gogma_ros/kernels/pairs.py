@@ -49,7 +49,7 @@ class PairExpansionStruct(ctypes.Structure):
 
 
 class Pairs:
-    """Every pair of components of two mixtures in about [-1, 1]^3. The score is minus the paper's objective."""
+    """Every pair of components of two mixtures in about [-1, 1]^3. The score is minus the paper's f."""
 
     def __init__(self, target: Mixture, source: Mixture) -> None:
         if max(len(target), len(source)) > MAX_PAIR_COMPONENTS:
