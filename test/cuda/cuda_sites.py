@@ -36,3 +36,11 @@ def search(backend, truth=IN_THE_HALL, *, anywhere=False, **options):
 def is_near(pose, other, distance=0.15, degrees=0.5):
     apart, angle = separation(pose, other)
     return apart < distance and angle < np.radians(degrees)
+
+
+def real_cupy():
+    try:
+        import cupy
+    except ImportError:  # version 12 also needs a driver to import
+        pytest.skip("CuPy is not installed, or does not import here")
+    return cupy

@@ -14,7 +14,7 @@ from gogma_ros.kernels import backend
 @pytest.fixture
 def quick(double, monkeypatch):
     """One search with a hint, and small batches."""
-    double.capacity = 8 << 20
+    double.capacity = 16 << 20
     double.multiprocessors = 1
     monkeypatch.setattr(gpu, "GPU", backend.GPU)
     monkeypatch.setattr(gpu, "generate_building", lambda: ROOMS)

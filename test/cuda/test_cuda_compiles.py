@@ -1,8 +1,12 @@
 """The real NVRTC, which needs no GPU."""
 
+import ctypes
 import re
+import sys
+from pathlib import Path
 
 import pytest
+from cuda_sites import real_cupy
 
 from gogma_ros.kernels.cuda.source import OPTIONS, kernel_source
 
@@ -12,7 +16,11 @@ CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")
 
 @pytest.fixture(scope="module")
 def nvrtc():
-    pytest.importorskip("cupy", reason="CuPy is not installed")
+    real_cupy()
+    # Before version 14, CuPy does not look for the NVRTC that pip installs.
+    for folder in sys.path:
+        for library in Path(folder).glob("nvidia/cuda_nvrtc/lib/libnvrtc.so.*"):
+            ctypes.CDLL(str(library))
     from cupy_backends.cuda.libs import nvrtc
 
     return nvrtc

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from cuda_sites import needs_cupy_without_a_driver
+from cuda_sites import needs_cupy_without_a_driver, real_cupy
 from cupy_double import CUDADriverError, Misread
 
 from gogma_ros.kernels.cuda import device
@@ -109,7 +109,7 @@ def test_it_refuses(add, on_device, mistake, error):
 
 
 def test_every_name_that_the_launcher_takes_from_cupy_is_in_the_real_one():
-    cupy = pytest.importorskip("cupy", reason="CuPy is not installed")
+    cupy = real_cupy()
     paths = set(re.findall(r"cupy((?:\.\w+)+)\(", inspect.getsource(device)))
     assert len(paths) >= 7
     for path in paths:
@@ -122,8 +122,7 @@ def test_every_name_that_the_launcher_takes_from_cupy_is_in_the_real_one():
 @needs_cupy_without_a_driver
 def test_the_real_cupy_takes_the_launchers_arguments_and_refuses_host_ones():
     """CuPy converts a launch's arguments before it needs the driver."""
-    import cupy
-
+    cupy = real_cupy()
     memory = cupy.cuda.MemoryPointer(cupy.cuda.UnownedMemory(4096, 64, None, 0), 0)
     array = cupy.ndarray((16,), np.int32, memory)[:3]
     assert (len(array), array.nbytes, array.data.ptr) == (3, 12, 4096)

@@ -1,6 +1,6 @@
 """When the GPU cannot be used, `auto` warns once and uses the CPU, and `cuda` fails with the cause."""
 
-import importlib
+import gc
 import itertools
 import logging
 import subprocess
@@ -8,7 +8,7 @@ import sys
 
 import numpy as np
 import pytest
-from cuda_sites import IN_THE_HALL, is_near, needs_cupy_without_a_driver, search
+from cuda_sites import IN_THE_HALL, is_near, needs_cupy_without_a_driver, real_cupy, search
 from cupy_double import CompileException, CUDARuntimeError
 
 from gogma_ros.errors import InputError
@@ -65,7 +65,7 @@ def test_without_cupy_the_cpu_is_the_normal_case(fresh_process, monkeypatch, cap
 
 @needs_cupy_without_a_driver
 def test_the_real_cupy_without_a_driver(fresh_process, caplog):
-    importlib.import_module("cupy")
+    real_cupy()
     assert_refused(caplog, "cudaErrorInsufficientDriver")
 
 
@@ -104,6 +104,7 @@ def test_the_warning_waits_for_a_search_so_that_bad_input_gets_one_line(double, 
 def test_a_device_that_fails_at_the_start(double, caplog, call, error, cause):
     double.faults[call] = failing(error)
     assert_refused(caplog, cause)
+    gc.collect()  # from Python 3.12, the error's frames hold the failed batch in a cycle
     assert double.allocated == 0
 
 
@@ -170,6 +171,7 @@ def test_a_search_survives_a_failure_half_way(double, caplog, call, error):
     result = search("auto")
     assert (result.backend, result.status, result.certified) == ("cuda, then cpu", "localized", True)
     assert is_near(result.pose, IN_THE_HALL)
+    gc.collect()  # from Python 3.12, the error's frames hold the failed batch in a cycle
     assert double.allocated == 0
     assert_auto_uses_the_cpu()
     (warning,) = warnings(caplog)
