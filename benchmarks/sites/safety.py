@@ -25,7 +25,8 @@ def foreign(args: argparse.Namespace) -> None:
         site_map = Map.build(cloud)
         for scanned, (_, queries) in sites.items():
             if scanned != mapped:
-                row(scanned, mapped, *_tally(localize(site_map, scan, backend="cpu") for scan, _ in queries))
+                options = {"max_tilt_deg": 2, "time_limit": args.foreign_limit, "backend": "cpu"}
+                row(scanned, mapped, *_tally(localize(site_map, scan, **options) for scan, _ in queries))
 
 
 def hints(args: argparse.Namespace) -> None:

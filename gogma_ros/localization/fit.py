@@ -16,6 +16,8 @@ from gogma_ros.search.refine import DENSE_COMPONENTS, LIGHT_COMPONENTS
 from gogma_ros.search.result import DEFAULT_MIN_SCORE
 from gogma_ros.search.verdict import fits, leads, stands_out
 
+_MOST_POINTS = 50_000  # thinning more would take most of a scan's time, to keep 3,000
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -38,9 +40,11 @@ def track(
 ) -> list[Fit]:
     """The fit from each guess of T_map_scan. Where the scan leaves a direction free, the guess is kept."""
     model = site_map._model
-    dense = dense_scan(scan, model, Cpu(threads))
+    dense = dense_scan(scan, model, Cpu(threads), _MOST_POINTS)
     starts = rigid(None, -site_map._origin) @ np.reshape(guesses, (-1, 4, 4))
-    rough = dense.align(starts, LIGHT_COMPONENTS, model.target)[0]  # the wider mixture has the wider basin
+    rough, heights = dense.align(starts, LIGHT_COMPONENTS, model.target)  # wider, so it has the wider basin
+    best = heights.argmax()
+    rough[best] = dense.best_nearby(rough[best], starts[best])
     results = []
     for start, pose in zip(starts, dense.align(rough, DENSE_COMPONENTS)[0]):
         found = dense.evidence(pose)

@@ -17,6 +17,7 @@ from gogma_ros.search.surface import even_surface
 
 DENSE_COMPONENTS, LIGHT_COMPONENTS = 3000, 300
 _POLISH_STEPS = 5
+_HOP_SIGMAS, _HOP_STEPS, _HOP_JUDGES, _HOP_GAIN = 3.0, 5, 800, 0.003
 # A direction is free when moving this many dense sigmas along it costs less than this share of the score.
 _PROBE_SIGMAS, _FREE_DROP = 6.0, 0.02
 # Neighbouring points share their errors, so a scan is worth about this many independent ones.
@@ -62,6 +63,16 @@ class DenseScan:
         aligned, heights = self._cpu.align(target, source, poses @ rigid(None, self.centre), options)
         return aligned @ rigid(None, -self.centre), heights
 
+    def best_nearby(self, pose: Array, guess: Array) -> Array:
+        """The best maximum near a pose or its guess. Where a map's passes disagree, there are several."""
+        centred = pose @ rigid(None, self.centre)
+        steps = _HOP_SIGMAS * self._target.sigma * self._stiffness(centred)[1].T
+        hops = [self._moved(centred, step) @ rigid(None, -self.centre) for step in (*steps, *-steps)]
+        poses = self.align(np.array([guess, pose, *hops]), LIGHT_COMPONENTS, iterations=_HOP_STEPS)[0]
+        heights = self.align(poses, _HOP_JUDGES, iterations=0)[1]
+        heights[0] += _HOP_GAIN  # so that a track does not flit between equals
+        return np.asarray(poses[heights.argmax()])
+
     def merit(self, pose: Array) -> float:
         """`evidence(pose).merit`, at a fraction of the cost."""
         samples = self._cpu.sample(self._target, apply(pose, self._means + self.centre))
@@ -75,8 +86,7 @@ class DenseScan:
         matches = np.minimum(samples["value"], 1).astype(float)
         score = float(matches.mean())
 
-        arms = self._means @ pose[:3, :3].T / self._lever
-        stiffness, directions = np.linalg.eigh(_information(_across(samples), arms, matches))
+        stiffness, directions = self._stiffness(centred, samples)
         drops = np.array(
             [1 - self._score_beside(centred, each) / max(score, 1e-9) for each in directions.T[:3]]
         )
@@ -98,6 +108,13 @@ class DenseScan:
         turn = Rotation.from_matrix(start[:3, :3] @ end[:3, :3].T).as_rotvec()
         back = np.append(start[:3, 3] - end[:3, 3], turn * self._lever)
         return self._moved(end, found.free.T @ found.free @ back) @ rigid(None, -self.centre)
+
+    def _stiffness(self, centred: Array, samples: NDArray[np.void] | None = None) -> tuple[Array, Array]:
+        """How firmly the fit holds the pose, and along which directions, weakest first."""
+        if samples is None:
+            samples = self._cpu.sample(self._target, apply(centred, self._means[:LIGHT_COMPONENTS]))
+        arms = self._means[: len(samples)] @ centred[:3, :3].T / self._lever
+        return np.linalg.eigh(_information(_across(samples), arms, np.minimum(samples["value"], 1)))
 
     def _moved(self, centred: Array, step: Array) -> Array:
         turn = Rotation.from_rotvec(step[3:] / self._lever).as_matrix()
