@@ -16,6 +16,7 @@ from benchmarks.common import error_of, heading, row, within
 from benchmarks.sites.peers import PEERS
 from benchmarks.sites.queries import SUITES, Suite, in_new_process
 from gogma_ros import Map, localize, register
+from gogma_ros.geometry import rigid
 from gogma_ros.kernels.native import usable_cores
 from gogma_ros.search import branch_and_bound
 
@@ -50,12 +51,14 @@ def ours(data: Path, suite: Suite) -> Runs:
 def theirs(data: Path, suite: Suite, peer: str, most: int) -> Runs:
     runs = Runs()
     for cloud, queries in suite.groups(data, most):
-        align = PEERS[peer](cloud, suite.voxel, suite.max_tilt_deg <= 2)
+        zoom = 100 if suite.is_object else 1  # KISS-Matcher refuses voxels of millimetres
+        align = PEERS[peer](zoom * cloud, zoom * suite.voxel, suite.max_tilt_deg <= 2)
         for scan, truth in queries:
             start = time.perf_counter()
-            pose = align(scan)
+            pose = align(zoom * scan)
             runs.seconds.append(time.perf_counter() - start)
-            runs.accepted += [] if pose is None else [error_of(pose, truth)]
+            if pose is not None:
+                runs.accepted.append(error_of(rigid(pose[:3, :3], pose[:3, 3] / zoom), truth))
     return runs
 
 

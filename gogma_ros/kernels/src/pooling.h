@@ -87,19 +87,24 @@ GOGMA_FN void splat_tile(const Splat& job, const int* tile, float* scratch, unsi
 
 constexpr int APRON_SIDE = TILE_SIDE + 8;  // a window and its siblings reach seven cells on
 constexpr int APRON_CELLS = APRON_SIDE * APRON_SIDE * APRON_SIDE;
+constexpr int COLUMNS = TILE_SIDE * APRON_SIDE * APRON_SIDE;
 
-// The words of four cells in a row: for each, the bytes that lie two cells on along x, y and z.
-GOGMA_FN void pack_siblings(const unsigned char* from, unsigned char* words) {
-  unsigned char columns[8][4];
-  for (int z = 0; z < 8; ++z)
-    for (int k = 0; k < 4; ++k) columns[z][k] = from[z + 2 * APRON_SIDE * ((k & 1) * APRON_SIDE + (k >> 1))];
-  for (int z = 0; z < 4; ++z) memcpy(words + 8 * z, columns[z], 4), memcpy(words + 8 * z + 4, columns[z + 2], 4);
+// For each cell, the four bytes that lie two cells on along x and y. Two of these make a packed word.
+GOGMA_FN void gather_columns(const unsigned char* __restrict dense, unsigned* __restrict columns) {
+  constexpr int X = 2 * APRON_SIDE * APRON_SIDE, Y = 2 * APRON_SIDE;
+  for (int n = 0; n < COLUMNS; ++n)
+    columns[n] = dense[n] | dense[n + X] << 8 | dense[n + Y] << 16 | (unsigned)dense[n + X + Y] << 24;
+}
+
+template <int STRIDE> GOGMA_FN void widen(const unsigned char* __restrict from, unsigned char* __restrict to) {
+  for (int n = 0; n < APRON_CELLS; ++n) to[n] = larger(from[n], from[n + STRIDE]);
 }
 
 // Fills the windows of one tile of `table` from `cells`, which has LEAF_CELLS values for each leaf.
 GOGMA_FN void pool_tile(const Table& table, const int* tile, const unsigned char* cells, unsigned char* values) {
   constexpr int STRIDE[3] = {APRON_SIDE * APRON_SIDE, APRON_SIDE, 1}, SIDE = APRON_SIDE / 4;
-  unsigned char dense[APRON_CELLS + STRIDE[0]] = {};
+  unsigned char dense[APRON_CELLS + STRIDE[0]] = {}, along_x[sizeof dense] = {}, along_y[sizeof dense] = {};
+  unsigned columns[COLUMNS];
   unsigned leaves[SIDE][SIDE][SIDE];
   for (int n = 0; n < SIDE * SIDE * SIDE; ++n) {
     const int i = n / SIDE / SIDE, j = n / SIDE % SIDE, k = n % SIDE;
@@ -113,16 +118,20 @@ GOGMA_FN void pool_tile(const Table& table, const int* tile, const unsigned char
   }
   const int windows = WIDEST_WINDOW + 1 - table.narrowest;
   for (int width = 1; width <= WIDEST_WINDOW; ++width) {
-    for (int axis = 0; width > 1 && axis < 3; ++axis)
-      for (int n = 0; n < APRON_CELLS; ++n) dense[n] = larger(dense[n], dense[n + STRIDE[axis]]);
+    if (width > 1) widen<STRIDE[0]>(dense, along_x), widen<STRIDE[1]>(along_x, along_y), widen<1>(along_y, dense);
+    if (table.packed && width >= table.narrowest) gather_columns(dense, columns);
     for (int n = 0; width >= table.narrowest && n < TILE_LEAVES; ++n) {
       const int i = n / 64, j = n / 8 % 8, k = n % 8;
       const unsigned long long leaf = leaves[i][j][k];
       for (int row = 0; leaf && row < 16; ++row) {
-        const unsigned char* from = dense + (4 * i + row / 4) * STRIDE[0] + (4 * j + row % 4) * STRIDE[1] + 4 * k;
+        const int from = (4 * i + row / 4) * STRIDE[0] + (4 * j + row % 4) * STRIDE[1] + 4 * k;
         const unsigned long long entry = (leaf * windows + width - table.narrowest) * LEAF_CELLS + 4 * row;
-        if (!table.packed) memcpy(values + entry, from, 4);
-        else pack_siblings(from, values + 8 * entry);
+        if (!table.packed) memcpy(values + entry, dense + from, 4);
+        else {
+          const unsigned* c = columns + from;
+          const unsigned words[8] = {c[0], c[2], c[1], c[3], c[2], c[4], c[3], c[5]};
+          memcpy(values + 8 * entry, words, sizeof words);
+        }
       }
     }
   }
