@@ -30,7 +30,6 @@ def main() -> None:
     add(
         "--peer-scans", type=int, default=5, metavar="N", help="of each suite, for the slow peers (default 5)"
     )
-    add("--foreign-limit", type=float, default=20, metavar="S", help="time limit in another site's map")
     add("--plot", type=Path, metavar="FILE.png", help="draw the suites")
     args = parser.parse_args()
     for name in args.only:

@@ -94,7 +94,7 @@ def _cells(suite: Suite, runs: Runs) -> list[object]:
     error = cubes = pace = certified = ""
     if runs.accepted:
         metres, degrees = np.median(runs.accepted, axis=0)
-        error = f"{metres:.2g} m, {degrees:.2g}°" if metres < 10 else f"{metres:.0f} m, {degrees:.0f}°"
+        error = f"{float(f'{metres:.2g}'):g} m, {float(f'{degrees:.2g}'):g}°"
     if runs.work:
         counts, lookups, seconds = np.transpose(runs.work)
         cubes, pace = (
@@ -123,6 +123,6 @@ def _plot(table: dict[str, dict[Suite, Runs]], path: Path) -> None:
         speed.bar_label(speed.barh(places, medians, 0.25), fmt="%.2f", padding=2, fontsize=8)
     success.set_yticks(range(len(SUITES)), [suite.name for suite in SUITES])
     success.set(xlabel="scans given a fine pose (%)", xlim=(0, 108), ylim=(len(SUITES) - 0.5, -0.5))
-    speed.set(xlabel="median time (s)", xscale="log", xlim=(0.03, 40))
+    speed.set(xlabel="median time (s)", xscale="log", xlim=(0.03, 60))
     figure.legend(loc="outside upper center", ncol=len(table), frameon=False)
     figure.savefig(path, dpi=100)

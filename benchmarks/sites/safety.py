@@ -25,7 +25,7 @@ def foreign(args: argparse.Namespace) -> None:
         site_map = Map.build(cloud)
         for scanned, (_, queries) in sites.items():
             if scanned != mapped:
-                options = {"max_tilt_deg": 2, "time_limit": args.foreign_limit, "backend": "cpu"}
+                options = {"max_tilt_deg": 2, "backend": "cpu"}
                 row(scanned, mapped, *_tally(localize(site_map, scan, **options) for scan, _ in queries))
 
 
