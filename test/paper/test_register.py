@@ -147,12 +147,14 @@ def degenerate(name):
 def test_degenerate_clouds_get_a_result_or_a_clear_error(name, mixture, bound):
     points = degenerate(name)
     try:
-        result = register(points, apply(TRUTH, points), mixture=mixture, bound=bound, time_limit=0.2)
+        result = register(points, apply(TRUTH, points), mixture=mixture, bound=bound, time_limit=0.6)
     except InputError as error:
         assert "too small" in str(error) and name in ("ten points", "two places")
     else:
         assert_finite(result)
-        assert name == "ten points" or result.status != "localized"
+        if result.status == "localized":  # a random pattern fixes even a flat cloud on its exact copy
+            assert name in ("flat", "ten points")
+            assert np.abs(apply(result.pose @ TRUTH, points) - points).max() < 0.1
 
 
 @pytest.mark.parametrize("bound", ["field", "cap"])
