@@ -42,7 +42,7 @@ setup(
     # NVRTC compiles these on the user's machine.
     package_data={f"{NAME}.kernels": ["src/*.h", "src/*.cu"]},
     include_package_data=False,
-    ext_modules=[library for library in LIBRARIES if library.sources],
+    ext_modules=LIBRARIES,
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),

@@ -22,7 +22,6 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
         description="Generates a building and a drive with a kidnap, plays it to the real node, and prints\n"
         "each fix beside the truth. It leaves the map, the bag and a picture to try other commands on.",
         epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument(
         "-o", "--output", default="gogma_demo", metavar="FOLDER", help="for its files (default: %(default)s)"

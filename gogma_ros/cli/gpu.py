@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import time
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -30,13 +29,12 @@ _PLACES = (10, 35, 60)  # along the generated building's route
 _POSES_AT_ONCE = 24
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: argparse._SubParsersAction) -> None:
     commands.add_parser(
         "gpu",
         help="check and time the GPU",
         description="Check the GPU against the CPU on generated data, and time both.",
         epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
     ).set_defaults(run=run)
 
 

@@ -31,13 +31,12 @@ examples:
 """
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser(
         "info",
         help="show what a cloud, map or bag holds",
         description="Show what a cloud, map or bag holds. A cloud's extent is in the file's own coordinates.",
         epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("file", metavar="FILE", help="a cloud, a folder of tiles, a .gmm map or a bag")
     parser.add_argument("--json", action="store_true", help="print one line of JSON")

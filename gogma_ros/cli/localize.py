@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import threading
 from pathlib import Path
-from typing import Any
 
 from gogma_ros.cli.progress import progress_bar
 from gogma_ros.cli.searching import add_search_options, check_search_options, search_each
@@ -23,13 +22,12 @@ _EXAMPLES = """examples:
 The exit status is 0 when every scan was localized, 1 when some was not, and 2 for bad input."""
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser(
         "localize",
         help="find scans in a map",
         description="Find the pose of each scan in the map. Ctrl-C gives the best pose so far.",
         epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
     add("map", metavar="MAP", help="a .gmm file, or any cloud that `gogma map` reads")

@@ -7,10 +7,11 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from gogma_ros.cli import demo, gpu, info, localize, play, register, replay
 from gogma_ros.cli import map as map_command
+from gogma_ros.compiled import NotBuiltError
 from gogma_ros.errors import InputError
 
 _EXAMPLES = """examples:
@@ -24,16 +25,18 @@ _EXAMPLES = """examples:
 
 
 class _Parser(argparse.ArgumentParser):
+    """Subcommands get this class too."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, **options)
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = _Parser(
-        prog="gogma",
-        description="Find a LiDAR scan in a map, with no first guess.",
-        epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
+        prog="gogma", description="Find a LiDAR scan in a map, with no first guess.", epilog=_EXAMPLES
     )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in (map_command, localize, register, replay, play, info, gpu, demo):
@@ -46,7 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains at exit
         return 141
-    except (InputError, OSError, MemoryError) as error:
+    except (InputError, NotBuiltError, OSError, MemoryError) as error:
         cause = "out of memory" if isinstance(error, MemoryError) else " ".join(str(error).splitlines())
         print(f"gogma: {cause}", file=sys.stderr)
         return 2

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -19,13 +18,12 @@ _EXAMPLES = """examples:
   gogma map tiles/ -o site.gmm --resolution 0.3"""
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser(
         "map",
         help="build a map from point clouds",
         description="Build a map from clouds that share one frame, in metres with z up.",
         epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("clouds", nargs="+", metavar="CLOUD", help="a cloud file, or a folder of tiles")
     parser.add_argument("-o", "--output", required=True, metavar="FILE.gmm", help="the map to write")

@@ -20,7 +20,6 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
         description="Plays a ROS 1 or ROS 2 bag onto ROS 2 topics, with its time on /clock.\n"
         "It starts once something subscribes to the bag's point clouds, so no early scan is lost.",
         epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("bag", metavar="BAG", help="a bag's folder, or an .mcap, .db3 or .bag file")
     parser.add_argument("--rate", type=float, default=1.0, metavar="R", help="times real speed (default: 1)")

@@ -6,7 +6,6 @@ import argparse
 import dataclasses
 import threading
 from pathlib import Path
-from typing import Any
 
 from gogma_ros.cli.searching import add_search_options, check_search_options, search_each
 from gogma_ros.geometry import Array
@@ -25,14 +24,13 @@ The last is the paper's setting. With cap and ball, epsilon and the gap are in t
 The exit status is 0 when every source was aligned, 1 when some was not, and 2 for bad input."""
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser(
         "register",
         help="align any two clouds",
         description="Find the pose that carries each source onto the target, from any rotation and in any "
         "unit. Ctrl-C gives the best pose so far.",
         epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
     add("target", metavar="TARGET", help="the cloud that stays put; the larger, if they overlap in part")

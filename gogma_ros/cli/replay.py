@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 from gogma_ros.cli.progress import progress_bar
 from gogma_ros.errors import InputError
@@ -34,13 +34,12 @@ examples:
 """
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: argparse._SubParsersAction) -> None:
     parser = commands.add_parser(
         "replay",
         help="localize and track through a bag, offline",
         description=_DESCRIPTION,
         epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("map", metavar="MAP", help="a .gmm file, or any cloud that `gogma map` reads")
     parser.add_argument("bag", metavar="BAG", help="a ROS 2 or ROS 1 bag")

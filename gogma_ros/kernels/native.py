@@ -3,23 +3,13 @@
 from __future__ import annotations
 
 import ctypes
-import functools
-import importlib.util
 import os
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-
-@functools.cache
-def _library() -> ctypes.CDLL:
-    spec = importlib.util.find_spec("gogma_ros.kernels._native")
-    if spec is None:
-        raise ImportError(
-            "the C++ kernels are not built: run scripts/setup, `pip install .` or `colcon build`"
-        )
-    return ctypes.CDLL(spec.origin)
+from gogma_ros.compiled import library
 
 
 def host_address(array: NDArray[Any]) -> int:
@@ -34,7 +24,7 @@ def usable_cores() -> int:
 
 def call(name: str, *arguments: Any) -> None:
     """Call `gogma_<name>`: arrays and structs go by address, an int as long and a float as float."""
-    function = getattr(_library(), f"gogma_{name}")
+    function = getattr(library("kernels._native"), f"gogma_{name}")
     function.restype = None
     function(*map(_as_c, arguments))
 

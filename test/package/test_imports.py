@@ -21,7 +21,7 @@ TOP_TO_BOTTOM = [
     "io",
     "simulation",
     "settings",
-    "settings",
+    "compiled",
     "geometry",
     "limits",
     "errors",
