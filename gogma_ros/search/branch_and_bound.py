@@ -47,13 +47,13 @@ class Search:
         source: Source,
         domain: Domain,
         deadline: Deadline,
-        cpu: Cpu | None = None,
+        cpu: Cpu,
     ) -> None:
         self._backend, self._deadline = backend, deadline
         self._tree = plan(target, tables, source, domain)
         # From this depth on, a cube's centre lies in the basin of any maximum inside it.
         self._basin_depth = sum(job.split.half_shift > 1.01 * target.least_sigma for job in self._tree.jobs)
-        self._estimate = partial((cpu or Cpu()).estimate, tables[0], source)
+        self._estimate = partial(cpu.estimate, tables[0], source)
         self._unresolved = 0.0  # the highest bound of a cube too small to split
         self.optima = Optima(backend, target, source, domain)
         self.ceiling = tables[0].ceiling  # proven: no pose in the domain scores more

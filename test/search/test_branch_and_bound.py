@@ -27,10 +27,8 @@ class Batches(Deadline):
 
 
 def searched(case, epsilon, deadline=None, cpu=None):
-    model = case.model
-    search = Search(
-        cpu or Cpu(), model.target, model.tables, case.source, Domain(), deadline or Deadline(np.inf)
-    )
+    model, cpu, deadline = case.model, cpu or Cpu(), deadline or Deadline(np.inf)
+    search = Search(cpu, model.target, model.tables, case.source, Domain(), deadline, cpu)
     search.run(epsilon)
     return search
 
