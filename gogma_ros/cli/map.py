@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import argparse
-from pathlib import Path
 
 import numpy as np
 
+from gogma_ros.cli.output_paths import output_path
 from gogma_ros.cli.progress import progress_bar
 from gogma_ros.errors import InputError
 from gogma_ros.io.clouds import read_cloud
@@ -34,11 +34,9 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    output = Path(args.output).expanduser()
+    output = output_path(args.output)
     if output.suffix.lower() != ".gmm":
         raise InputError(f"{output}: the output must end in .gmm, so that no cloud is overwritten")
-    if not output.parent.is_dir():
-        raise InputError(f"{output}: there is no folder {output.parent}")
     with progress_bar("building the map") as report:
         site_map = build_map(
             np.concatenate([read_cloud(path) for path in args.clouds]), args.resolution, report

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import argparse
 import logging
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
+from gogma_ros.cli.output_paths import plot_path, trajectory_path
 from gogma_ros.cli.progress import progress_bar
 from gogma_ros.errors import InputError
 from gogma_ros.geometry import Array, to_quaternion
@@ -62,8 +62,8 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
 def run(args: argparse.Namespace) -> int:
     given = dict(map(_parameter, args.param))
     settings = Settings().updated(given)
-    for path in filter(None, (args.output, args.plot)):
-        _check_folder(path)
+    output_file = trajectory_path(args.output, (args.map, args.bag)) if args.output else None
+    plot = plot_path(args.plot) if args.plot else None
     with Bag(args.bag) as bag:
         topic = bag.cloud_topic(args.topic)
         scans = bag.topics[topic].count
@@ -75,17 +75,17 @@ def run(args: argparse.Namespace) -> int:
             settings = settings.updated({"base_frame_id": sensor})
         site_map = Map.load(args.map)
         trajectory: list[tuple[int, Array]] = []
-        with _opened(args.output) as output, progress_bar("replaying") as report:
+        with _opened(output_file) as output, progress_bar("replaying") as report:
             for done, estimates in enumerate(replay(site_map, bag, topic, settings), 1):
                 for estimate in estimates:
                     trajectory.append((estimate.stamp, estimate.T_map_base))
                     print(_tum_line(*trajectory[-1]), file=output)
                 report(min(done / scans, 1.0))
     print(f"{len(trajectory)} of {scans} scans got a pose", file=sys.stderr)
-    if args.plot:
+    if plot:
         from gogma_ros.cli.trajectory_plot import plot_trajectory
 
-        plot_trajectory(Path(args.plot).expanduser(), site_map.points, trajectory, scans)
+        plot_trajectory(plot, site_map.points, trajectory, scans)
     return 0 if len(trajectory) >= scans else 1
 
 
@@ -100,19 +100,13 @@ def _parameter(assignment: str) -> tuple[str, object]:
     return name, text
 
 
-def _check_folder(path: str) -> None:
-    """Before the work, so that a typing error does not waste it."""
-    if not os.path.isdir(os.path.dirname(os.path.expanduser(path)) or "."):
-        raise InputError(f"{path}: its folder does not exist")
-
-
 @contextmanager
-def _opened(path: str | None) -> Iterator[TextIO]:
+def _opened(path: Path | None) -> Iterator[TextIO]:
     if path is None:
         yield sys.stdout
         return
-    with naming_errors(Path(path)):
-        file = Path(path).expanduser().open("w")
+    with naming_errors(path):
+        file = path.open("w")
     with file:
         yield file
 

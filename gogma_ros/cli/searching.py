@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from gogma_ros.cli.output_paths import plot_path
 from gogma_ros.cli.progress import progress_bar
-from gogma_ros.errors import InputError
 from gogma_ros.geometry import Array
 from gogma_ros.io.clouds import read_cloud
 from gogma_ros.io.paths import existing_path, naming_errors
@@ -47,9 +47,7 @@ def check_search_options(args: argparse.Namespace, paths: list[str]) -> None:
     for path in paths:
         existing_path(path)
     if args.plot:
-        plot = Path(args.plot).expanduser()
-        if plot.suffix.lower() not in (".png", ".svg", ".pdf") or not plot.parent.is_dir():
-            raise InputError(f"{plot}: a plot must be a .png, .svg or .pdf file in a folder that exists")
+        plot_path(args.plot)
 
 
 def search_each(

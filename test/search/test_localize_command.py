@@ -88,9 +88,10 @@ def test_ctrl_c_gives_the_best_pose_so_far(monkeypatch, capsys):
         ("localize broken.gmm hall.pcd", "broken.gmm: the map is truncated"),
         ("localize site.gmm empty.xyz", "empty.xyz"),
         ("localize site.gmm hall.pcd --epsilon -1", "epsilon must be"),
-        ("localize site.gmm hall.pcd --plot nowhere/p.png", "folder that exists"),
+        ("localize site.gmm hall.pcd --plot nowhere/p.png", "its folder does not exist"),
+        ("localize site.gmm hall.pcd --plot hall.pcd", "must be a picture"),
         ("map hall.pcd -o hall.pcd", "must end in .gmm"),
-        ("map hall.pcd -o nowhere/a.gmm", "no folder"),
+        ("map hall.pcd -o nowhere/a.gmm", "its folder does not exist"),
     ],
 )
 def test_bad_input_gets_one_line_and_status_2(arguments, cause, capsys):

@@ -1,0 +1,37 @@
+"""Checks on where a command will write, made before the work so that a slip neither wastes nor destroys."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from gogma_ros.errors import InputError
+
+_BAGS_AND_MAPS = (".bag", ".db3", ".mcap", ".yaml", ".zstd", ".gmm", ".las", ".laz", ".pcd", ".ply")
+
+
+def output_path(path: str) -> Path:
+    output = Path(path).expanduser()
+    if not output.parent.is_dir():
+        raise InputError(f"{output}: its folder does not exist")
+    if output.is_dir():
+        raise InputError(f"{output}: that is a folder; name a file")
+    return output
+
+
+def trajectory_path(path: str, inputs: Iterable[str]) -> Path:
+    """It may have any name, but may not replace one of `inputs`, or a file that belongs to a bag or map."""
+    output = output_path(path)
+    is_input = output.resolve() in (Path(given).expanduser().resolve() for given in inputs)
+    if is_input or (output.exists() and output.suffix.lower() in _BAGS_AND_MAPS):
+        raise InputError(f"{output}: a trajectory would destroy that file; name another, such as drive.tum")
+    return output
+
+
+def plot_path(path: str) -> Path:
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    plot = output_path(path)
+    if plot.suffix and plot.suffix[1:].lower() not in FigureCanvasBase.get_supported_filetypes():
+        raise InputError(f"{plot}: a plot must be a picture, such as a .png, .svg or .pdf")
+    return plot
