@@ -39,6 +39,8 @@ FORMS = {
     "paraview": '"intensity","Points:0","Points:1","Points:2"\n' + table("3,{x},{y},{z}\n"),
     "units in metres": "t [s] X [m] Y [m] Z [m]\n" + table("0.1 {x} {y} {z}\n"),
     "three names in another language": "Rechtswert;Hochwert;Höhe\n" + table("{x};{y};{z}\n"),
+    "qualified names in order": "x_map,y_map,z_map,intensity\n" + table("{x},{y},{z},9\n"),
+    "the sensor's position after the points": "x,y,z,pos_x,pos_y,pos_z\n" + table("{x},{y},{z},1,2,3\n"),
     "labels": table("P{i} {x} {y} {z}\n"),
     "notes on the first rows only": "x,y,z,a,b\n"
     + table("{x},{y},{z},oak,tall\n", POINTS[:2])
@@ -78,7 +80,19 @@ def test_one_point_is_a_cloud(tmp_path):
 
 @pytest.mark.parametrize(
     ("header", "metres"),
-    [("x_mm,y_mm,z_mm", 0.001), ("X (ft),Y (ft),Z (ft)", 0.3048), ("x,y,z\ncm,cm,cm", 0.01)],
+    [
+        ("x_mm,y_mm,z_mm", 0.001),
+        ("x in mm,y in mm,z in mm", 0.001),
+        ("x [millimeter],y [millimeter],z [millimeter]", 0.001),
+        ("x_map [mm],y_map [mm],z_map [mm]", 0.001),
+        ("Rechtswert [mm],Hochwert [mm],Höhe [mm]", 0.001),
+        ("x,y,z\ncm,cm,cm", 0.01),
+        ("X (ft),Y (ft),Z (ft)", 0.3048),
+        ("X (US survey feet),Y (US survey feet),Z (US survey feet)", 1200 / 3937),
+        ("x [US ft] y [US ft] z [US ft]", 1200 / 3937),
+        ("x [in],y [in],z [in]", 0.0254),
+        ("x,y,z\nin,in,in", 0.0254),
+    ],
 )
 def test_a_unit_in_the_header_is_converted_with_a_notice(tmp_path, caplog, header, metres):
     assert_allclose(read(tmp_path, "a.csv", f"{header}\n{CSV}"), POINTS * metres)
@@ -88,6 +102,8 @@ def test_a_unit_in_the_header_is_converted_with_a_notice(tmp_path, caplog, heade
 REFUSALS = {
     "found no lines of three or more numbers": "x,y\n1,2\n3,4\n",
     "degrees": "lat,lon,alt\n" + CSV,
+    "in degrees": "Longitude (WGS84),Latitude (WGS84),Height (MSL)\n" + CSV,
+    "a grid of heights": "NCOLS 3\nNROWS 40\nXLLCORNER 0\nYLLCORNER 0\nCELLSIZE 1\n" + table(),
     "line 41 has 2 values, not 3": CSV + "1.5,2",
     "line 41 has 4 values, not 3": CSV + "1,5,2,3\n",
     "line 1 has 2 values, not 3": "1.5,2\n" + CSV,
@@ -96,9 +112,11 @@ REFUSALS = {
     "claims 41 points, but 40 follow": "41\n" + table(),
     "does not name columns x, y and z": "a,b,c,d\n" + table("1.5,{x},{y},{z}\n"),
     "'y,x,depth' does not name": "y,x,depth\n" + CSV,
+    "'y_map,x_map,z_map' does not name": "y_map,x_map,z_map\n" + CSV,
+    "'t x_map y_map z_map' does not name": "t x_map y_map z_map\n" + table("0.5 {x} {y} {z}\n"),
+    "either 'pos_x' or 'x'": "pos_x,pos_y,pos_z,x,y,z\n" + table("1,2,3,{x},{y},{z}\n"),
     "more than one column is named 'x'": "x,y,z,x\n" + table("{x},{y},{z},1\n"),
     "names 4 columns, but the rows have 5": "t x y z\n" + table("1 2 {x} {y} {z}\n"),
-    "looks like a row number": table("{i} {x} {y} {z}\n"),
     "row number or a time": "x y z\n" + table('"{i}" {x} {y} {z}\n'),
     "cannot tell decimal commas": "x,y,z\n" + CSV.replace(".", ","),
     "what separates the numbers": table("{x} {y} {z},255,0,0\n"),
@@ -111,3 +129,11 @@ REFUSALS = {
 @pytest.mark.parametrize("cause", REFUSALS)
 def test_what_is_broken_or_ambiguous_is_refused_with_its_cause(tmp_path, cause):
     assert cause in refusal(tmp_path, "a.csv", REFUSALS[cause])
+
+
+@pytest.mark.parametrize(
+    "row",
+    ["{i} {x} {y} {z}", "{i} {x} {y} 0", "1700000000.25 {x} {y} {z}", "1.70000000025e+09 {x} {y} {z}"],
+)
+def test_a_first_column_of_row_numbers_or_times_is_not_taken_for_x(tmp_path, row):
+    assert "looks like a row number or a time" in refusal(tmp_path, "a.xyz", table(row + "\n"))

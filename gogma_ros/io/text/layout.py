@@ -10,13 +10,15 @@ from statistics import median_low, mode
 from gogma_ros.errors import InputError
 from gogma_ros.io.stored import METRE, Unit, quoted
 from gogma_ros.io.text.cells import filled_width, is_number, split_cells
-from gogma_ros.io.text.columns import is_unit, named_axes, named_units, unnamed_axes
+from gogma_ros.io.text.columns import choose_columns
+from gogma_ros.io.text.names import is_unit, mentioned_axes, named_axes, named_unit, named_units
 
 COMMENT_MARKS = ("#", "//", "%")
 
 # None is any run of white space. Earlier ones win a tie: commas between semicolons are decimal marks.
 _DELIMITERS = (";", "|", "\t", None, ",")
 _MAX_COLUMNS = 1000
+_BRACKETED = re.compile(r"(?<=\S)\s?[\[(][^\[\]()]{0,40}[\])]")
 
 
 class NoTableError(InputError):
@@ -40,7 +42,7 @@ def detect_layout(lines: Sequence[str]) -> Layout:
     filled = [filled_width(cells) for cells in table]
 
     header_row, names = _find_header(lines[: min(rows)], delimiter, max(filled))
-    columns = _choose_columns(names, table, delimiter)
+    columns = choose_columns(names, table, delimiter)
     first_row = _first_data_line(lines, delimiter, header_row, min(rows))
     units = _units(names, columns, lines[header_row + 1 : first_row], delimiter)
     widths = range(max(min(filled), max(columns) + 1), max(width, len(names)) + 1)
@@ -74,7 +76,7 @@ def _find_rows(lines: Sequence[str]) -> tuple[str | None, dict[int, list[str]]]:
 
 
 def _find_header(preamble: Sequence[str], delimiter: str | None, width: int) -> tuple[int, tuple[str, ...]]:
-    """The index of the line that names x, y and z, and its names; or -1 and none."""
+    """The index of the line that names the columns, and its names; or -1 and none."""
     for index in reversed(range(len(preamble))):
         # A header is sometimes typed with other separators than the rows under it.
         for each in (delimiter, *_DELIMITERS):
@@ -86,8 +88,13 @@ def _find_header(preamble: Sequence[str], delimiter: str | None, width: int) -> 
 
     names = _header_names(preamble[-1], delimiter) if preamble else ()
     if len(names) == width and not any(map(is_number, names)):
-        is_surely_header = delimiter is not None and all(names)
-        if len(named_axes(names)) == 2 or (is_surely_header and width > 3):
+        # Names such as `x_map` or `Hochwert [mm]` can confirm the usual order, but not change it.
+        mentioned = mentioned_axes(names)
+        is_in_order = all(column == axis for column, axis in mentioned)
+        if is_in_order and (len(mentioned) == 3 or (width == 3 and all(map(named_unit, names)))):
+            return len(preamble) - 1, names
+        hints_at_axes = len(named_axes(names)) == 2 or (len(mentioned) >= 2 and not is_in_order)
+        if hints_at_axes or (delimiter is not None and all(names) and width > 3):
             raise InputError(f"the header {quoted(preamble[-1])} does not name columns x, y and z")
     return -1, ()
 
@@ -95,23 +102,14 @@ def _find_header(preamble: Sequence[str], delimiter: str | None, width: int) -> 
 def _header_names(line: str, delimiter: str | None) -> tuple[str, ...]:
     line = re.sub(r"^[#/% ]*(\w+: )?", "", line)  # as in "# columns: x y z"
     if delimiter is None:
-        line = re.sub(r"(?<=\S)\s(?=[\[(])", "", line)  # keeps "x [m]" in one piece
+        line = _BRACKETED.sub(_attached, line)
     cells = split_cells(line, delimiter)[:_MAX_COLUMNS]
     return tuple(cell.strip() for cell in cells[: filled_width(cells)])
 
 
-def _choose_columns(names: Sequence[str], table: list[list[str]], delimiter: str | None) -> list[int]:
-    if not names:
-        return unnamed_axes(table, delimiter)
-    columns = named_axes(names)
-    if repeated := [names[column] for column in columns if names.count(names[column]) > 1]:
-        raise InputError(f"more than one column is named {quoted(repeated[0])}")
-    width = max(map(filled_width, table))
-    # Only a delimiter that marks empty cells can show that the missing ones are the last.
-    lines_up = len(names) == width or (len(names) > width > max(columns) and delimiter is not None)
-    if not lines_up and not (sorted(columns) == [0, 1, 2] == unnamed_axes(table, delimiter)):
-        raise InputError(f"the header names {len(names)} columns, but the rows have {width}")
-    return columns
+def _attached(brackets: re.Match[str]) -> str:
+    """Keep a name such as `x [US ft]` in one piece."""
+    return "_".join(brackets[0].split()) if is_unit(brackets[0]) else brackets[0].lstrip()
 
 
 def _first_data_line(lines: Sequence[str], delimiter: str | None, header_row: int, first_whole: int) -> int:
