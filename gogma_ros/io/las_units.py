@@ -11,11 +11,11 @@ from gogma_ros.io.stored import DEGREE, FOOT, METRE, US_SURVEY_FOOT, Unit
 
 logger = logging.getLogger(__name__)
 
+_WKT_RECORD = ("LASF_Projection", 2112)  # 2111 is well-known text too, but of a transform
 # GeoTIFF's keys, and some of their values.
 _MODEL_TYPE, _GEODETIC_CRS, _PROJECTED_CRS, _LINEAR_UNIT = 1024, 2048, 3072, 3076
 _VERTICAL_CRS, _VERTICAL_UNIT = 4096, 4099
 _GEOGRAPHIC_MODEL = 2
-_USER_DEFINED = 32767
 _COMMON_UNITS = {9001: METRE, 9002: FOOT, 9003: US_SURVEY_FOOT}
 
 _Declared = tuple[Unit | None, Unit | None]  # horizontal and vertical
@@ -24,22 +24,32 @@ _Declared = tuple[Unit | None, Unit | None]  # horizontal and vertical
 def declared_units(header: Any, path: Path) -> tuple[Unit, Unit, Unit]:
     """The units of x, y and z. Metres are assumed where nothing is said, and heights follow x and y."""
     records = [*header.vlrs, *(header.evlrs or ())]
-    text = next((record.string for record in records if getattr(record, "string", "").strip("\0 '\"")), None)
-    keys = {
-        key.id: key.value_offset
-        for record in records
-        for key in getattr(record, "geo_keys", ())
-        if key.tiff_tag_location == 0 and key.value_offset not in (0, _USER_DEFINED)
-    }
+    text, keys = _well_known_text(records), _geo_keys(records)
     from_text, from_keys = _crs_units(text), _geo_key_units(keys)
     first, second = (from_text, from_keys) if header.global_encoding.wkt else (from_keys, from_text)
     horizontal, vertical = first[0] or second[0], first[1] or second[1]
 
     if horizontal is None:
-        if text or _PROJECTED_CRS in keys:
+        if text or _PROJECTED_CRS in keys or _LINEAR_UNIT in keys:
             logger.warning("%s: cannot tell the unit of its coordinate system; taking it as metres", path)
         horizontal = METRE
     return horizontal, horizontal, vertical or (METRE if horizontal is DEGREE else horizontal)
+
+
+def _well_known_text(records: list[Any]) -> str | None:
+    """From the record's bytes, since laspy gives up on text that is not UTF-8."""
+    for record in records:
+        if (record.user_id, record.record_id) == _WKT_RECORD:
+            text: str = record.record_data_bytes().partition(b"\0")[0].decode(errors="replace")
+            if text.strip(" '\""):
+                return text
+    return None
+
+
+def _geo_keys(records: list[Any]) -> dict[int, int]:
+    """The keys that hold a code. 0 is undefined."""
+    keys = (key for record in records for key in getattr(record, "geo_keys", ()))
+    return {key.id: key.value_offset for key in keys if key.tiff_tag_location == 0 and key.value_offset}
 
 
 def _geo_key_units(keys: dict[int, int]) -> _Declared:

@@ -131,7 +131,16 @@ LISTED_VERTICES = (
 )
 
 
-def las(points=UTM_POINTS, *, point_format=3, compress=False, geo_keys=None, wkt=None, wkt_last=False):
+def las(
+    points=UTM_POINTS,
+    *,
+    point_format=3,
+    compress=False,
+    geo_keys=None,
+    wkt=None,
+    wkt_last=False,
+    transform=None,
+):
     laspy = pytest.importorskip("laspy", reason="needs the `las` extra")
     header = laspy.LasHeader(point_format=point_format, version="1.4" if point_format > 5 else "1.2")
     header.scales, header.offsets = [0.001] * 3, np.floor(points.min(axis=0))
@@ -146,6 +155,8 @@ def las(points=UTM_POINTS, *, point_format=3, compress=False, geo_keys=None, wkt
         header.vlrs.append(
             laspy.VLR("LASF_Projection", 34735, record_data=np.array(entries, "<u2").tobytes())
         )
+    if transform:
+        header.vlrs.append(laspy.VLR("LASF_Projection", 2111, record_data=transform))
     if wkt:
         header.global_encoding.wkt = True
         header.evlrs = laspy.vlrs.vlrlist.VLRList()

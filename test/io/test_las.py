@@ -62,8 +62,27 @@ def test_degrees_are_refused(tmp_path, geo_keys):
     assert "in degrees" in refusal(tmp_path, "a.las", content)
 
 
-def test_an_unreadable_coordinate_system_gets_a_warning(tmp_path, caplog):
-    assert_scaled(read(tmp_path, "a.las", las(point_format=6, wkt="PROJCS[oops")), 1)
+def test_a_transform_is_not_taken_for_the_coordinate_system(tmp_path):
+    content = las(point_format=6, wkt=wkt("EPSG:2992"), transform=b'PARAM_MT["Affine"]\0')
+    assert_scaled(read(tmp_path, "a.las", content), FOOT)
+
+
+def test_well_known_text_may_be_in_a_legacy_code_page(tmp_path):
+    content = las(point_format=6, wkt=wkt("EPSG:2992")).replace(b"Oregon", "Orégon".encode("cp1252"))
+    assert_scaled(read(tmp_path, "a.las", content), FOOT)
+
+
+@pytest.mark.parametrize(
+    "declared",
+    [
+        {"point_format": 6, "wkt": "PROJCS[oops"},
+        {"geo_keys": {MODEL: 1, PROJECTED: 32767}},
+        {"geo_keys": {MODEL: 1, UNIT: 32767}},
+    ],
+    ids=["broken text", "a system of its own", "a unit of its own"],
+)
+def test_an_unreadable_coordinate_system_gets_a_warning(tmp_path, caplog, declared):
+    assert_scaled(read(tmp_path, "a.las", las(**declared)), 1)
     assert "cannot tell the unit" in caplog.text
 
 
