@@ -1,5 +1,6 @@
 import shutil
 import sqlite3
+import struct
 import sys
 import tempfile
 from contextlib import closing
@@ -14,6 +15,7 @@ from bag_files import (
     mcap_channel,
     mcap_chunk,
     mcap_message,
+    mcap_record,
     scan,
     scan_seconds,
     write_ros1,
@@ -101,6 +103,13 @@ def test_a_file_left_both_compressed_and_unpacked_is_read_once(tmp_path):
     assert scan_seconds(tmp_path / "bag") == FIVE
 
 
+def test_the_backup_that_rosbag_compress_leaves_is_not_read_as_well(tmp_path):
+    write_ros1(tmp_path / "a.bag", "lz4", seconds=[1, 2])
+    write_ros1(tmp_path / "a.orig.bag", seconds=[1, 2])
+    write_ros1(tmp_path / "b.orig.bag", seconds=[3])
+    assert scan_seconds(tmp_path) == [1, 2, 3]
+
+
 def test_unpacked_files_are_removed_on_closing(tmp_path, monkeypatch):
     file = write_ros2(tmp_path / "bag", "mcap", mode="file")
     (scratch := tmp_path / "scratch").mkdir()
@@ -130,6 +139,21 @@ def test_mcap_needs_no_summary_and_its_chunks_may_overlap(tmp_path, caplog, code
     content = mcap(*(group if codec is None else mcap_chunk(group, codec) for group in groups))
     assert scan_seconds(saved(tmp_path, content)) == FIVE
     assert not caplog.records
+
+
+def test_a_chunk_with_no_messages_does_not_start_the_recording(tmp_path):
+    content = mcap()[:-50]  # the magic and the header
+    summary = mcap_channel() + mcap_record(
+        11, struct.pack("<QHIIIIQQIHQ", 1, 1, 1, 0, 0, 2, 3 * SECOND, 3 * SECOND, 10, 1, 1)
+    )
+    for time_ns, chunk in [(0, mcap_chunk(mcap_channel())), (3 * SECOND, mcap_chunk(mcap_message(3)))]:
+        summary += mcap_record(8, struct.pack("<QQQQ32x", time_ns, time_ns, len(content), len(chunk)))
+        content += chunk
+    content += mcap_record(15, bytes(4))
+    content += summary + mcap_record(2, struct.pack("<QQI", len(content), 0, 0)) + content[:8]
+    with Bag(saved(tmp_path, content)) as bag:
+        assert bag.start_ns == bag.end_ns == 3 * SECOND
+    assert scan_seconds(bag.path) == [3]
 
 
 def test_a_long_mcap_without_chunks_is_read_in_parts(tmp_path):

@@ -15,7 +15,8 @@ from gogma_ros.io.paths import first_bytes, naming_errors
 logger = logging.getLogger(__name__)
 
 _BAG_NAME = re.compile(r"[^.].*\.(mcap|db3|bag)(\.active|\.zstd?)?", re.IGNORECASE)
-_ZSTD_SUFFIX = re.compile(r"\.zstd?$", re.IGNORECASE)
+# `ros2 bag play` unpacks a.db3.zstd beside it; `rosbag compress` and `reindex` keep a.bag as a.orig.bag.
+_COPY_MARK = re.compile(r"\.zstd?$|\.orig(?=\.bag$)", re.IGNORECASE)
 
 
 def is_bag(path: Path) -> bool:
@@ -82,11 +83,11 @@ def _files_of_folder(folder: Path) -> list[Path]:
 
 
 def _files_in(folder: Path) -> dict[str, Path]:
-    """Bag files by their uncompressed names. `ros2 bag play` leaves both forms behind; the plain one wins."""
+    """Bag files by their plain names, which win over the copies that ROS's own tools leave behind."""
     files = sorted(file for file in folder.iterdir() if _BAG_NAME.fullmatch(file.name) and file.is_file())
     present: dict[str, Path] = {}
     for file in files:
-        present.setdefault(_ZSTD_SUFFIX.sub("", file.name), file)
+        present.setdefault(_COPY_MARK.sub("", file.name), file)
     return present
 
 
@@ -98,6 +99,6 @@ def _listed_names(folder: Path) -> list[str]:
         metadata = YAML(typ="safe").load((folder / "metadata.yaml").read_bytes())
         paths = metadata["rosbag2_bagfile_information"]["relative_file_paths"]
         # Early versions include the folder's name, and bags from Windows have either kind of slash.
-        return [_ZSTD_SUFFIX.sub("", PureWindowsPath(path).name) for path in paths]
+        return [_COPY_MARK.sub("", PureWindowsPath(path).name) for path in paths]
     except Exception:  # missing, half written or of another shape: the bag is readable without it
         return []

@@ -54,17 +54,20 @@ def _from_summary(file: BinaryIO, path: Path) -> Storage:
 
     storage = Storage(path, "MCAP")
     schemas: _Schemas = {}
+    first_ns = 0
     for opcode, body in _records(summary[: footer_start - summary_start]):
         _note_definition(opcode, body, storage, schemas)
         record = Cursor(body)
         if opcode == _STATISTICS:
-            record.take(42)
+            first_ns, _ = record.numbers("26xQQ")
             storage.counts.update(as_table(record.sized(), "HQ"))
         elif opcode == _CHUNK_INDEX:
             start_ns, end_ns, start, size = record.numbers("QQQQ")
             load = in_time_order(partial(_chunk_messages, path, start + _PREFIX_SIZE, size - _PREFIX_SIZE))
             channel_ids = as_table(record.sized(), "HQ") or storage.channels
             storage.blocks.append(Block(start_ns, end_ns, channel_ids, load))
+    # A chunk of definitions alone has the time 0, which is not when the recording starts.
+    storage.blocks = [block for block in storage.blocks if block.end_ns or not first_ns]
     if not (storage.blocks and storage.counts and storage.counts.keys() <= storage.channels.keys()):
         raise DamageError("the summary leaves something out")
     return storage
