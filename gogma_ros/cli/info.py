@@ -16,6 +16,7 @@ from gogma_ros.errors import InputError
 from gogma_ros.io.bags import CLOUD_TYPE, Bag, is_bag
 from gogma_ros.io.clouds import read_stored
 from gogma_ros.io.map_checks import warn_about_map
+from gogma_ros.io.map_file import is_map_file
 from gogma_ros.io.paths import existing_path
 from gogma_ros.io.point_cloud2 import decode_points
 from gogma_ros.io.stored import METRE
@@ -50,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _describe(path: Path) -> dict[str, Any]:
-    if path.suffix.lower() == ".gmm":
+    if is_map_file(path):
         return {"kind": "map", **describe_map(path)}
     return _describe_bag(path) if is_bag(path) else _describe_cloud(path)
 

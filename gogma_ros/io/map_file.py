@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gogma_ros.errors import InputError
-from gogma_ros.io.paths import naming_errors
+from gogma_ros.io.paths import first_bytes, naming_errors
 from gogma_ros.limits import MAX_COMPONENTS
 
 VERSION = 1
@@ -41,6 +41,12 @@ class MapFile:
     dense_components: NDArray[np.float32]
     leaves: NDArray[np.int32]
     values: NDArray[np.uint8]
+
+
+def is_map_file(path: Path) -> bool:
+    """Whether a path is meant as a built map, be it readable or not."""
+    with naming_errors(path):
+        return path.is_file() and (path.suffix.lower() == ".gmm" or first_bytes(path).startswith(MAGIC))
 
 
 def write_map_file(path: Path, contents: MapFile) -> None:

@@ -37,6 +37,7 @@ def test_paths_may_have_a_tilde_spaces_and_accents(tmp_path, monkeypatch):
         ("a.obj", b"v 1 2 3", "not a known kind of cloud file (.pcd .ply"),
         ("a.pcd", b"version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),
         ("a.bag", b"#ROSBAG V2.0\n", "this is a bag"),
+        ("a.gmm", b"GOGMAMAP\1\0\0\0", "this is a built map"),
         ("a.pcd.gz", b"\x1f\x8b\x08\0", "gzip"),
     ],
 )

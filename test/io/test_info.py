@@ -70,7 +70,7 @@ def test_a_map_shows_its_resolution(tmp_path, info):
     )
     description, _ = info(tmp_path / "a.gmm")
     assert (description["kind"], description["resolution"]) == ("map", 0.25)
-    assert "0.25" in info(tmp_path / "a.gmm", as_json=False)[0]
+    assert "0.25" in info((tmp_path / "a.gmm").rename(tmp_path / "no extension"), as_json=False)[0]
 
 
 def test_a_bag_shows_its_topics_and_first_scan(tmp_path, info):
