@@ -96,8 +96,8 @@ def mcap_message(second, data=None):
     return mcap_record(5, header + (scan(second) if data is None else data))
 
 
-def mcap_chunk(records, codec="", claimed_size=None):
-    packed = {"lz4": lz4.frame.compress, "zstd": zstd.compress}.get(codec, bytes)(records)
+def mcap_chunk(records, codec="", claimed_size=None, frames=1):
+    packed = {"lz4": lz4.frame.compress, "zstd": zstd.compress}.get(codec, bytes)(records) * frames
     header = struct.pack("<QQQI", 0, 0, claimed_size or len(records), zlib.crc32(records))
     return mcap_record(6, header + _sized(codec) + struct.pack("<Q", len(packed)) + packed)
 

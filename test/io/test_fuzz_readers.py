@@ -97,17 +97,26 @@ def mutations(sample):
         yield seed, bytes(data)
 
 
+@pytest.fixture(autouse=True)
+def a_hang_ends_the_run():
+    faulthandler.dump_traceback_later(120 + ROUNDS // 10, exit=True, file=2)
+    yield
+    faulthandler.cancel_dump_traceback_later()
+
+
+def save(path, data):
+    path.unlink(missing_ok=True)  # ext4 waits for the disk when a file is overwritten
+    path.write_bytes(data)
+
+
 @contextmanager
 def survives(seed):
-    faulthandler.dump_traceback_later(120, exit=True, file=2)  # only a hang takes this long
     try:
         yield
     except InputError as error:
         assert len(str(error).splitlines()) == 1, f"seed {seed}"
     except Exception as error:
         raise AssertionError(f"seed {seed}") from error
-    finally:
-        faulthandler.cancel_dump_traceback_later()
 
 
 def check(points):
@@ -122,7 +131,7 @@ def test_damaged_cloud_files(tmp_path, name):
     (tmp_path / name).write_bytes(sample)
     read_cloud(tmp_path / name)
     for seed, data in mutations(sample):
-        (tmp_path / name).write_bytes(data)
+        save(tmp_path / name, data)
         with survives(seed):
             check(points := read_cloud(tmp_path / name))
             warn_about_map(points)
@@ -132,7 +141,7 @@ def test_damaged_cloud_files(tmp_path, name):
 def test_damaged_bags(tmp_path, name):
     scans = 0
     for seed, data in mutations(BAGS[name](tmp_path / "whole")):
-        (tmp_path / "damaged").write_bytes(data)
+        save(tmp_path / "damaged", data)
         with survives(seed), Bag(tmp_path / "damaged") as bag:
             for record in bag.records():
                 message = record.message()

@@ -46,6 +46,7 @@ def false_claims(tmp_path):
     ros1 = write_ros1(tmp_path / "whole.bag").read_bytes()
     layered = las(point_format=6, compress=True)
     first_layer_size = int.from_bytes(layered[96:100], "little") + 8 + 30 + 4
+    bomb = mcap_chunk(bytes(10_000_000), "zstd", 1000, frames=30)
     first_scan = mcap_channel() + mcap_message(1)
     return {
         "ascii.pcd": (pcd(xyz(), "ascii", POINTS=MANY), "cut short"),
@@ -65,7 +66,7 @@ def false_claims(tmp_path):
         "late_records.las": (patched(las(point_format=6), 235, "<QI", 400, 2**32 - 1), "more records"),
         "record.mcap": (mcap(first_scan, patched(mcap_record(6, b""), 1, "<Q", 2**62)), "read 1"),
         "chunk.mcap": (mcap(first_scan, mcap_chunk(mcap_message(2), "zstd", 2**62)), "read 1"),
-        "bomb.mcap": (mcap(first_scan, mcap_chunk(bytes(300_000_000), "zstd", 1000)), "read 1"),
+        "bomb.mcap": (mcap(first_scan, bomb), "read 1"),
         "chunk.bag": (patched(ros1, ros1.rindex(b"size=") + 5, "<II", 2**32 - 1, 2**32 - 1), "read 10"),
     }
 

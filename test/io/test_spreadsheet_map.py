@@ -15,7 +15,7 @@ def test_a_utm_map_saved_with_decimal_commas_localizes_to_5_cm(shared_data, tmp_
         (office / name, T_utm_office @ np.array([*row, 0, 0, 0, 1], float).reshape(4, 4))
         for name, *row in map(str.split, (office / "poses.txt").read_text().splitlines())
     ]
-    points = np.vstack([apply(T_utm_scan, read_cloud(scan)) for scan, T_utm_scan in others])
+    points = np.vstack([apply(T_utm_scan, read_cloud(scan)) for scan, T_utm_scan in others])[::8]
     (tmp_path / "map.csv").write_text(
         "X;Y;Z\n" + table("{x:.3f};{y:.3f};{z:.3f}\n", points).replace(".", ",")
     )
