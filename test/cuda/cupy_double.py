@@ -3,6 +3,7 @@
 It has only the calls that the launcher makes, and raises what CuPy 12.3 to 14 raises. Where CuPy checks
 nothing and a kernel would misread its arguments, it raises `Misread`. The rules follow `_pointer` in
 cupy/cuda/function.pyx, `ndarray.get` and `set` in cupy/_core/core.pyx, and cupy/cuda/memory.pyx.
+Its arithmetic is not the CPU's either: it fuses multiplies and adds, and its sines are a little off.
 """
 
 import ctypes
@@ -14,7 +15,6 @@ import re
 import subprocess
 import tempfile
 import threading
-import weakref
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
@@ -22,8 +22,10 @@ from types import ModuleType, SimpleNamespace
 import numpy as np
 
 GUARD, JUNK = 4096, 0xA5
+INTACT_GUARD = bytes([JUNK]) * GUARD
 # Where Linux puts a process's mappings on x86-64 and aarch64. No pair of a struct's numbers falls here.
 ADDRESSES = range(1 << 46, 1 << 48)
+HOST_OPTIONS = ("-O2", "-march=native", "-ffp-contract=fast", "-fno-math-errno", "-shared", "-fPIC")
 
 
 class Misread(BaseException):
@@ -80,7 +82,8 @@ class ndarray:
         self._check_like(out)
         self.data.mem.cupy.reach("get")
         self.data.mem.cupy.downloaded += out.nbytes
-        out[:] = self.values
+        if self.data.mem.cupy.on_null_stream:  # on any other, CuPy 12 returns before the copy is made
+            out[:] = self.values
         return out
 
     def _check_like(self, host):
@@ -90,18 +93,22 @@ class ndarray:
             raise ValueError("Shape mismatch")
 
 
-class Memory:
+class Allocation:
     """Full of junk when new, and followed by a guard that shows an overrun."""
 
-    def __init__(self, cupy, size):
-        cupy.reach("malloc")
-        if size > cupy.capacity - cupy.allocated:
-            raise CUDARuntimeError("cudaErrorMemoryAllocation: out of memory")
-        self.cupy, self.size = cupy, size
+    def __init__(self, size):
+        self.size = size
         self.bytes = np.frombuffer(mmap.mmap(-1, size + GUARD), np.uint8)
         self.bytes[:] = JUNK
         self.ptr = self.bytes.ctypes.data
-        cupy.live.add(self)
+
+
+class UnownedMemory:
+    def __init__(self, cupy, ptr, size, owner, device_id):
+        if ptr not in cupy.live or size > cupy.live[ptr].size or device_id != 0:
+            raise Misread("this memory was not allocated on the device")
+        self.cupy, self.ptr, self.size, self._owner = cupy, ptr, size, owner
+        self.bytes = cupy.live[ptr].bytes
 
 
 class MemoryPointer:
@@ -149,9 +156,9 @@ class RawKernel:
         self._cupy.launches.append((self._name, blocks * threads))
         pointers = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
         with self._one_at_a_time:
-            if not self._launch(int(blocks), int(threads), pointers):
+            if not self._launch(int(blocks), int(threads), pointers, ctypes.c_float(self._cupy.math_error)):
                 raise Misread(f"not every thread of {self._name} reaches the same barriers")
-        if any((memory.bytes[memory.size :] != JUNK).any() for memory in self._cupy.memories()):
+        if any(memory.bytes[memory.size :].tobytes() != INTACT_GUARD for memory in self._cupy.memories()):
             raise Misread(f"{self._name} wrote past the end of its memory")
 
     def _value(self, argument, wanted):
@@ -162,6 +169,8 @@ class RawKernel:
                 raise Misread(f"{self._name} reads an array of {argument.dtype} as {wanted}")
             if not argument.values.flags.c_contiguous or argument.nbytes % element.itemsize:
                 raise Misread(f"{self._name} gets a bare pointer to a strided array, or to part of a struct")
+            if argument.data.mem.ptr not in self._cupy.live:
+                raise Misread(f"{self._name} gets an array whose memory was freed")
             return np.array([argument.data.ptr], np.uint64)
         if isinstance(argument, np.ndarray) and argument.size != 1:
             raise TypeError("Only numpy.ndarrays of size one can be passed by value")
@@ -182,7 +191,7 @@ def _build(code, options):
     prelude = Path(__file__).with_name("host_cuda.h").read_text()
     with tempfile.TemporaryDirectory() as folder:
         library = f"{folder}/kernels.so"
-        command = [os.environ.get("CXX", "c++"), *options, "-O2", "-fno-math-errno", "-shared", "-fPIC"]
+        command = [os.environ.get("CXX", "c++"), *options, *HOST_OPTIONS]
         built = subprocess.run(
             [*command, "-xc++", "-", "-o", library],
             input="\n".join([prelude, code, *(f"EXPORT({name})" for _, name in kernels)]),
@@ -194,6 +203,19 @@ def _build(code, options):
         return ctypes.CDLL(library), {name: int(threads or 1024) for threads, name in kernels}
 
 
+class NullStream:
+    """Until a thread enters it, that thread is on some stream of the caller's."""
+
+    def __init__(self, thread):
+        self._thread = thread
+
+    def __enter__(self):
+        self._thread.on_null_stream = True
+
+    def __exit__(self, *_):
+        self._thread.on_null_stream = False
+
+
 class CupyDouble(ModuleType):
     """The module `cupy`, on a machine with one small GPU."""
 
@@ -203,33 +225,63 @@ class CupyDouble(ModuleType):
         super().__init__("cupy")
         self.__spec__ = importlib.machinery.ModuleSpec("cupy", None)
         self.devices, self.multiprocessors, self.capacity = 1, 8, 1 << 30
-        self.live, self.launches, self.uploaded, self.downloaded = weakref.WeakSet(), [], 0, 0
+        self.live, self.launches, self.uploaded, self.downloaded = {}, [], 0, 0
+        self.math_error = 2.0**-22  # relative: at least the two last places that CUDA allows itself
         self.faults = {}  # by kind of call, a function that runs before it
+        self._fatal = ""  # a kernel's fault, which every later call reports again
         self._thread = threading.local()
         self.RawModule = functools.partial(RawModule, self)
         runtime = SimpleNamespace(
             getDeviceCount=lambda: self.devices,
             getDeviceProperties=lambda _: {"name": b"Double", "multiProcessorCount": self.multiprocessors},
             memGetInfo=lambda: (self.capacity - self.allocated, self.capacity),
+            malloc=self._malloc,
+            free=self._free,
         )
         self.cuda = SimpleNamespace(
             runtime=runtime,
             Device=self._device,
-            Memory=functools.partial(Memory, self),
+            Stream=SimpleNamespace(null=NullStream(self._thread)),
+            UnownedMemory=functools.partial(UnownedMemory, self),
             MemoryPointer=MemoryPointer,
         )
 
     def memories(self):
-        return list(self.live)
+        return list(self.live.values())
 
     @property
     def allocated(self):
         return sum(memory.size for memory in self.memories())
 
+    @property
+    def on_null_stream(self):
+        return getattr(self._thread, "on_null_stream", False)
+
     def reach(self, call):
         if getattr(self._thread, "device", None) != 0:
             raise Misread(f"{call} goes to whichever device this thread last chose")
-        self.faults.get(call, lambda: None)()
+        self._repeat_fatal()
+        try:
+            self.faults.get(call, lambda: None)()
+        except CUDARuntimeError as error:
+            self._fatal = "" if "out of memory" in str(error) else str(error)
+            raise
+
+    def _repeat_fatal(self):
+        if self._fatal:
+            raise CUDARuntimeError(self._fatal)
+
+    def _malloc(self, size):
+        self.reach("malloc")
+        if size > self.capacity - self.allocated:
+            raise CUDARuntimeError("cudaErrorMemoryAllocation: out of memory")
+        memory = Allocation(size)
+        self.live[memory.ptr] = memory
+        return memory.ptr
+
+    def _free(self, ptr):
+        del self.live[ptr]
+        self._repeat_fatal()
 
     @contextmanager
     def _device(self, number):

@@ -1,5 +1,6 @@
 // Just enough of CUDA for a host compiler to build the real kernels and run them over a grid.
 #include <math.h>
+#include <string.h>
 #include <ucontext.h>
 
 #include <functional>
@@ -17,6 +18,18 @@ struct Index {
   unsigned x;
 };
 static Index threadIdx, blockIdx, blockDim;
+
+// A device's functions are not the host's. These err either way, by the last bit of the result.
+static float math_error;
+static inline float inexact(float value) {
+  unsigned bits;
+  memcpy(&bits, &value, sizeof bits);
+  return value + value * math_error * (2.0f * (bits & 1) - 1);
+}
+#define sinf(x) inexact(sinf(x))
+#define cosf(x) inexact(cosf(x))
+#define acosf(x) inexact(acosf(x))
+#define expf(x) inexact(expf(x))
 
 template <class T> T atomicAdd(T* sum, T more) { return std::exchange(*sum, *sum + more); }
 
@@ -89,11 +102,12 @@ bool launch(void (*kernel)(Parameters...), unsigned grid, unsigned block, void**
   return !barrier_missed;
 }
 
-#define EXPORT(kernel)                                                               \
-  extern "C" const char* signature_##kernel() {                                      \
-    static const std::string text = signature(kernel);                               \
-    return text.c_str();                                                             \
-  }                                                                                  \
-  extern "C" int launch_##kernel(unsigned grid, unsigned block, void** arguments) {  \
-    return launch(kernel, grid, block, arguments);                                   \
+#define EXPORT(kernel)                                                                            \
+  extern "C" const char* signature_##kernel() {                                                   \
+    static const std::string text = signature(kernel);                                            \
+    return text.c_str();                                                                          \
+  }                                                                                               \
+  extern "C" int launch_##kernel(unsigned grid, unsigned block, void** arguments, float error) {  \
+    math_error = error;                                                                           \
+    return launch(kernel, grid, block, arguments);                                                \
   }

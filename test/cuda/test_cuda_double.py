@@ -36,13 +36,14 @@ def step_at(address):
 
 @pytest.fixture
 def on_device(double):
+    gpu = device.Device()
+
     def upload(values):
-        memory = double.cuda.MemoryPointer(double.cuda.Memory(values.nbytes), 0)
-        array = double.ndarray(values.shape, values.dtype, memory)
+        array = gpu.empty(len(values), values.dtype)
         array.set(values)
         return array
 
-    with double.cuda.Device(0):
+    with gpu.held():
         yield upload
 
 
@@ -111,7 +112,7 @@ def test_it_refuses(add, on_device, mistake, error):
 def test_every_name_that_the_launcher_takes_from_cupy_is_in_the_real_one():
     cupy = real_cupy()
     paths = set(re.findall(r"cupy((?:\.\w+)+)\(", inspect.getsource(device)))
-    assert len(paths) >= 7
+    assert len(paths) >= 9 and hasattr(cupy.cuda.Stream.null, "__enter__")
     for path in paths:
         found = cupy
         for name in path.split(".")[1:]:
@@ -120,12 +121,17 @@ def test_every_name_that_the_launcher_takes_from_cupy_is_in_the_real_one():
 
 
 @needs_cupy_without_a_driver
-def test_the_real_cupy_takes_the_launchers_arguments_and_refuses_host_ones():
+def test_the_real_cupy_takes_the_launchers_arguments_and_refuses_host_ones(monkeypatch):
     """CuPy converts a launch's arguments before it needs the driver."""
     cupy = real_cupy()
-    memory = cupy.cuda.MemoryPointer(cupy.cuda.UnownedMemory(4096, 64, None, 0), 0)
-    array = cupy.ndarray((16,), np.int32, memory)[:3]
+    freed, gpu = [], device.Device.__new__(device.Device)
+    gpu._cupy = cupy
+    monkeypatch.setattr(cupy.cuda.runtime, "malloc", lambda _: 4096)
+    monkeypatch.setattr(cupy.cuda.runtime, "free", freed.append)
+    gpu.empty(16, np.int32)
+    array = gpu.empty(16, np.int32)[:3]
     assert (len(array), array.nbytes, array.data.ptr) == (3, 12, 4096)
+    assert freed == [4096]  # the first array's, and not yet that of the one that has a view
     kernel = cupy.cuda.function.Function.__new__(cupy.cuda.function.Function)
     stream = SimpleNamespace(ptr=0)  # asking for the current one needs the driver
     launch = functools.partial(kernel, (1,), (1,), stream=stream)

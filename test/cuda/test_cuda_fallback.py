@@ -14,10 +14,11 @@ from cupy_double import CompileException, CUDARuntimeError
 from gogma_ros.errors import InputError
 from gogma_ros.kernels.backend import choose_backend
 from gogma_ros.kernels.cpu import Cpu
-from gogma_ros.kernels.cuda import device
 from gogma_ros.kernels.cuda.check import check_scene, disagreement
 from gogma_ros.kernels.cuda.launcher import Cuda
-from gogma_ros.kernels.cuda.source import kernel_source
+
+# A failed free must not print a traceback beside the one warning.
+pytestmark = pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 
 OUT_OF_MEMORY = CUDARuntimeError("cudaErrorMemoryAllocation: out of memory")
 WATCHDOG = CUDARuntimeError("cudaErrorLaunchTimeout: the launch timed out and was terminated")
@@ -108,8 +109,8 @@ def test_a_device_that_fails_at_the_start(double, caplog, call, error, cause):
     assert double.allocated == 0
 
 
-def test_a_device_with_wrong_arithmetic_is_refused(double, monkeypatch, caplog):
-    monkeypatch.setattr(device, "kernel_source", lambda: "#define sinf(x) (x)\n" + kernel_source())
+def test_a_device_with_wrong_arithmetic_is_refused(double, caplog):
+    double.math_error = 1e-3
     assert_refused(caplog, "disagrees with the CPU")
 
 

@@ -8,7 +8,7 @@ import sys
 import threading
 import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -51,8 +51,10 @@ class Device:
     @contextmanager
     def held(self) -> Iterator[None]:
         """The device, for this thread alone. Whatever goes wrong on it is raised as CudaError."""
-        # CUDA's current device belongs to the thread, and the caller may have chosen another.
-        with self._lock, _failing_as("the device failed"), self._cupy.cuda.Device(0):
+        # The caller's thread may have chosen another device, or a stream, on which CuPy 12 does not
+        # wait for a download.
+        cuda = self._cupy.cuda
+        with self._lock, _failing_as("the device failed"), cuda.Device(0), cuda.Stream.null:
             yield
 
     def free_bytes(self) -> int:
@@ -60,7 +62,9 @@ class Device:
 
     def empty(self, count: int, dtype: DTypeLike) -> DeviceArray:
         """Outside CuPy's pool, which would keep a dropped map's memory from the robot's other programs."""
-        memory = self._cupy.cuda.Memory(count * np.dtype(dtype).itemsize)
+        size = count * np.dtype(dtype).itemsize
+        owner = _Allocation(self._cupy, size)
+        memory = self._cupy.cuda.UnownedMemory(owner.address, size, owner, 0)
         return self._cupy.ndarray((count,), dtype, self._cupy.cuda.MemoryPointer(memory, 0))
 
     def address(self, array: NDArray[Any]) -> int:
@@ -84,6 +88,19 @@ class Device:
         if name not in self._kernels:
             self._kernels[name] = self._module.get_function(name)
         self._kernels[name]((-(-threads // block),), (block,), tuple(map(_as_argument, arguments)))
+
+
+class _Allocation:
+    """After a kernel faults, every free fails. CuPy's own `Memory` would print a traceback for each."""
+
+    def __init__(self, cupy: Any, size: int) -> None:
+        self.address = cupy.cuda.runtime.malloc(size)
+        weakref.finalize(self, self._free, cupy, self.address).atexit = False
+
+    @staticmethod
+    def _free(cupy: Any, address: int) -> None:
+        with suppress(RuntimeError):
+            cupy.cuda.runtime.free(address)
 
 
 def as_bytes(array: NDArray[Any]) -> NDArray[np.uint8]:
