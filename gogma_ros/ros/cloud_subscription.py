@@ -41,8 +41,8 @@ class CloudSubscription:
         self._listen(_BOTH)
 
     def match_publishers(self) -> None:
-        """Keep just the subscriptions that the publishers call for. Call it about once a second."""
-        publishers = self._node.get_publishers_info_by_topic(self.topic)
+        """Keep just the subscriptions that the publishers call for. Call it regularly."""
+        publishers = self._node.get_publishers_info_by_topic("points")  # It would remap `topic` again.
         offered = _BOTH & {publisher.qos_profile.reliability for publisher in publishers} or _BOTH
         # One that is no longer needed stays for another round, to hand over what it holds.
         self._listen(offered | self._offered)

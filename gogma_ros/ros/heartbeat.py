@@ -23,7 +23,8 @@ class Heartbeat:
             _log.warning("bondpy is not installed: Nav2's lifecycle manager needs `bond_timeout: 0.0`")
             return
         self._bond = Bond(node, "bond", node.get_name())
-        self._bond.heartbeat_period, self._bond.heartbeat_timeout = _PERIOD, _NEVER
+        self._bond.heartbeat_period = _PERIOD
+        self._bond.connect_timeout = self._bond.heartbeat_timeout = _NEVER
         self._bond.start()
 
     def close(self) -> None:

@@ -7,7 +7,8 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from gogma_ros.errors import InputError
@@ -17,23 +18,24 @@ _LAST_CALLBACKS = 20
 
 
 def main(args: Sequence[str] | None = None) -> int:
-    # A flag, where KeyboardInterrupt or rclpy's own handler would cut a publish or a transition in two.
-    stopping = threading.Event()
+    # KeyboardInterrupt or rclpy's own handler would cut a publish or a transition in two, and setting an
+    # Event would deadlock if the signal came while this thread held that Event's lock.
+    signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stopping.set())
+        signal.signal(number, lambda received, _: signals.append(received))
     try:
-        _run(None if args is None else list(args), stopping)
+        status = _run(None if args is None else list(args), is_stopping=lambda: bool(signals))
     except InputError as error:
         print(f"gogma_node: {error}", file=sys.stderr)
         return 2
     if any(thread.name == "map" for thread in threading.enumerate()):
         # A map being built cannot be interrupted, nor safely left running while Python shuts down.
         sys.stderr.flush()
-        os._exit(0)
-    return 0
+        os._exit(status)
+    return status
 
 
-def _run(args: list[str] | None, stopping: threading.Event) -> None:
+def _run(args: list[str] | None, is_stopping: Callable[[], bool]) -> int:
     try:
         import rclpy
     except ImportError:
@@ -48,23 +50,35 @@ def _run(args: list[str] | None, stopping: threading.Event) -> None:
     except RuntimeError as error:
         raise InputError(" ".join(str(error).split())) from None
     try:
-        node = GogmaNode(stopping)
+        node = GogmaNode(is_stopping)
         _send_logs_to(node.get_logger())
         executor = SingleThreadedExecutor()
         executor.add_node(node)
-        while not stopping.is_set():
-            try:
-                executor.spin_once()  # The node's timers end each wait.
-            except RuntimeError as error:
-                # rclpy raises for a message it cannot take, or a reply to a client that has gone.
-                _log.error("%s", error)
-                stopping.wait(0.1)
-        node.stop()
+        try:
+            status = _spin(executor, node, is_stopping)
+        finally:
+            node.stop()
         for _ in range(_LAST_CALLBACKS):  # Callers that were waiting for a search get their reply.
             executor.spin_once(timeout_sec=0)
         node.destroy_node()
     finally:
         rclpy.shutdown()
+    return status
+
+
+def _spin(executor: Any, node: Any, is_stopping: Callable[[], bool]) -> int:
+    while not is_stopping():
+        try:
+            executor.spin_once()  # The node's timers end each wait.
+        except RuntimeError as error:
+            # Such as a reply to a client that has gone. But after a message that it could not take, rclpy
+            # never runs that callback group again, and the node would broadcast its last pose for ever.
+            if not all(map(executor.can_execute, (*node.timers, *node.services))):
+                _log.error("stopping, because rclpy can deliver no more messages: %s", error)
+                return 1
+            _log.error("%s", error)
+            time.sleep(0.1)
+    return 0
 
 
 def _send_logs_to(logger: Any) -> None:

@@ -43,19 +43,18 @@ class MapLoader:
     def unload(self) -> None:
         self.site_map, self.path, self.failure, self._loading = None, "", "", None
 
-    def poll(self) -> bool:
-        """Whether a new map has just come into use."""
+    def poll(self) -> None:
+        """Take up the load if it has ended."""
         if self._loading is None or not self._loading[1].done():
-            return False
+            return
         (path, future), self._loading = self._loading, None
         if (error := future.exception()) is not None:
             cause = str(error) if isinstance(error, InputError) else f"{path}: {error!r}"
             self.failure = cause + (f"; still using {self.path}" if self.site_map else "")
             _log.error("%s", self.failure)
-            return False
+            return
         (self.site_map, self.backend), self.path = future.result(), path
         _log.info("loaded %s, at a resolution of %.2g m", path, self.site_map.resolution)
-        return True
 
 
 def _load(path: str, future: Future[tuple[Map, str]], backend: str) -> None:

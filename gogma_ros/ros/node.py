@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import logging
 import os
-import threading
+import time
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.msg import SetParametersResult
@@ -25,21 +24,21 @@ from gogma_ros.ros.heartbeat import Heartbeat
 from gogma_ros.ros.map_loader import MapLoader
 from gogma_ros.ros.outputs import Diagnostics
 from gogma_ros.ros.parameters import SETTING_NAMES, declare_parameters
-from gogma_ros.ros.session import Session
+from gogma_ros.ros.session import Session, Setup
 
 _log = logging.getLogger(__name__)
 _TICK_SECONDS = 0.1
 
 
 class GogmaNode(LifecycleNode):
-    """Spin it on a single-threaded executor. `stopping` ends a transition that is waiting for its map."""
+    """Spin it on a single-threaded executor. `is_stopping` ends a transition that waits for its map."""
 
-    def __init__(self, stopping: threading.Event | None = None, **options: Any) -> None:
+    def __init__(self, is_stopping: Callable[[], bool]) -> None:
         # First, because Kilted calls destroy_node at shutdown even if this constructor raised.
         self._session: Session | None = None
         self._heartbeat: Heartbeat | None = None
-        super().__init__("gogma", **options)
-        self._stopping = stopping or threading.Event()
+        super().__init__("gogma")
+        self._is_stopping = is_stopping
         self._settings = declare_parameters(self)
         self._diagnostics = Diagnostics(self)
         self._loader = MapLoader()
@@ -62,7 +61,8 @@ class GogmaNode(LifecycleNode):
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         if self._loader.site_map is None and not self._loader.is_loading:
             self._loader.load(self.get_parameter("map").value, self._settings.backend)
-        while self._loader.is_loading and not self._stopping.wait(_TICK_SECONDS / 10):
+        while self._loader.is_loading and not self._is_stopping():
+            time.sleep(_TICK_SECONDS / 10)
             self._loader.poll()
             self._report_idle()
         self._is_configured = self._loader.site_map is not None
@@ -71,11 +71,10 @@ class GogmaNode(LifecycleNode):
         return TransitionCallbackReturn.SUCCESS
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
-        if self._loader.site_map is None:
+        if (setup := self._setup()) is None:
             return TransitionCallbackReturn.FAILURE
         try:
-            self._session = Session(self, self._loader.site_map, self._settings, self._diagnostics)
-            self._session.map_status = self._loader.values, self._loader.remarks
+            self._session = Session(self, setup, self._diagnostics)
             if not self.get_parameter("autostart").value:
                 self._heartbeat = Heartbeat(self)
         except Exception as error:  # rclpy would swallow it without a word.
@@ -110,11 +109,9 @@ class GogmaNode(LifecycleNode):
         self._session = self._heartbeat = None
 
     def _tick(self) -> None:
-        has_new_map = self._loader.poll()
+        self._loader.poll()
         if self._session is not None:
-            self._session.map_status = self._loader.values, self._loader.remarks
-            if has_new_map:
-                self._pass_on_configuration()
+            self._pass_on_setup()
         elif self._will_autostart and self._loader.site_map is not None:
             self._will_autostart = False
             if self._is_configured or self.trigger_configure() == TransitionCallbackReturn.SUCCESS:
@@ -136,9 +133,15 @@ class GogmaNode(LifecycleNode):
             return Status("no_map", self._loader.remarks)
         return Status("inactive", self._loader.remarks or ["waiting to be activated by a lifecycle manager"])
 
-    def _pass_on_configuration(self) -> None:
-        if self._session is not None and self._loader.site_map is not None:
-            self._session.configure(self._loader.site_map, self._settings)
+    def _setup(self) -> Setup | None:
+        loader = self._loader
+        if loader.site_map is None:
+            return None
+        return Setup(loader.site_map, self._settings, loader.values, loader.remarks)
+
+    def _pass_on_setup(self) -> None:
+        if self._session is not None and (setup := self._setup()) is not None:
+            self._session.set_up(setup)
 
     def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         values = {parameter.name: parameter.value for parameter in parameters}
@@ -149,7 +152,7 @@ class GogmaNode(LifecycleNode):
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         self._settings = settings
-        self._pass_on_configuration()
+        self._pass_on_setup()
         may_mend_a_failure = "backend" in values and self._loader.site_map is None
         if ("map" in values or may_mend_a_failure) and (self._is_configured or self._will_autostart):
             self._loader.load(values.get("map", self.get_parameter("map").value), settings.backend)
@@ -160,7 +163,12 @@ class GogmaNode(LifecycleNode):
             response.message = f"the node is not active: {self._idle_status().remarks[0]}"
             return response
         outcome = Future(executor=self.executor)
-        self._session.relocalize(Request(reply=lambda *answer: outcome.set_result(answer)))
+
+        def reply(success: bool, message: str) -> None:
+            outcome.set_result((success, message))
+            self.executor.wake()  # or the caller would wait for the next tick
+
+        self._session.relocalize(Request(reply=reply))
         response.success, response.message = await outcome
         return response
 

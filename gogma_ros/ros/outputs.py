@@ -21,6 +21,7 @@ from gogma_ros.ros.conversions import to_cloud, to_header, to_pose, to_pose_with
 
 _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _MAP_DISPLAY_POINTS = 500_000
+_RVIZ_RESET_SECONDS = 1.0
 _DIAGNOSTICS_PERIOD = 1.0
 
 
@@ -31,16 +32,9 @@ class Outputs:
         self._node = node
         self._pose = node.create_publisher(PoseWithCovarianceStamped, "~/pose", _LATCHED)
         self._candidates = node.create_publisher(PoseArray, "~/candidates", _LATCHED)
-        self._map = node.create_publisher(PointCloud2, "~/map", _LATCHED)
         self._aligned = node.create_publisher(PointCloud2, "~/aligned_points", 1)
         self._tf = node.create_publisher(TFMessage, "/tf", 100)
         self._shown_rivals: list[Track] = []
-
-    def publish_map(self, site_map: Map, frame: str, now: int) -> None:
-        points = site_map.points
-        if len(points) > _MAP_DISPLAY_POINTS:
-            points = points[np.random.default_rng(0).choice(len(points), _MAP_DISPLAY_POINTS, replace=False)]
-        self._map.publish(to_cloud(points, frame, now))
 
     def publish_estimate(self, estimate: Estimate, frame: str) -> None:
         self._pose.publish(to_pose_with_covariance(estimate, frame))
@@ -60,8 +54,34 @@ class Outputs:
             self._candidates.publish(PoseArray(header=header, poses=poses))
 
     def close(self) -> None:
-        for publisher in (self._pose, self._candidates, self._map, self._aligned, self._tf):
+        for publisher in (self._pose, self._candidates, self._aligned, self._tf):
             self._node.destroy_publisher(publisher)
+
+
+class MapDisplay:
+    """Publishes the map when it changes, and again after time has jumped back, which empties RViz."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._publisher = node.create_publisher(PointCloud2, "~/map", _LATCHED)
+        self._shown: tuple[Map, str] | None = None
+        self._last_now = 0
+        self._repeat_at = math.inf
+
+    def show(self, site_map: Map, frame: str, now: int) -> None:
+        if now < self._last_now:
+            self._repeat_at = time.monotonic() + _RVIZ_RESET_SECONDS
+        self._last_now = now
+        if (site_map, frame) == self._shown and time.monotonic() < self._repeat_at:
+            return
+        self._shown, self._repeat_at = (site_map, frame), math.inf
+        points = site_map.points
+        if len(points) > _MAP_DISPLAY_POINTS:
+            points = points[np.random.default_rng(0).choice(len(points), _MAP_DISPLAY_POINTS, replace=False)]
+        self._publisher.publish(to_cloud(points, frame, now))
+
+    def close(self) -> None:
+        self._node.destroy_publisher(self._publisher)
 
 
 class Diagnostics:

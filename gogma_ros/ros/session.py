@@ -12,6 +12,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
@@ -27,20 +28,27 @@ from gogma_ros.localization.settings import Settings
 from gogma_ros.localization.site_map import Map
 from gogma_ros.ros.cloud_subscription import CloudSubscription
 from gogma_ros.ros.conversions import to_hint
-from gogma_ros.ros.outputs import Diagnostics, Outputs
+from gogma_ros.ros.outputs import Diagnostics, MapDisplay, Outputs
 
 _log = logging.getLogger(__name__)
 _IDLE_SECONDS = 0.025
 _STATIC_TF = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
+class Setup(NamedTuple):
+    """Handed over whole, so that diagnostics never name one map beside a pose in another."""
+
+    site_map: Map
+    settings: Settings
+    map_values: dict[str, str]
+    map_remarks: list[str]
+
+
 class Session:
-    def __init__(self, node: Node, site_map: Map, settings: Settings, diagnostics: Diagnostics) -> None:
-        self.map_status: tuple[dict[str, str], list[str]] = {}, []  # the node's share of the diagnostics
-        self._node, self._diagnostics = node, diagnostics
-        self._robot = Robot(site_map, settings, live=True)
-        self._outputs = Outputs(node)
-        self._shown_map: tuple[Map, str] | None = None
+    def __init__(self, node: Node, setup: Setup, diagnostics: Diagnostics) -> None:
+        self._node, self._setup, self._diagnostics = node, setup, diagnostics
+        self._robot = Robot(setup.site_map, setup.settings, live=True)
+        self._outputs, self._map_display = Outputs(node), MapDisplay(node)
         self._inbox: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._stopping = threading.Event()
         self._subscriptions = [
@@ -51,15 +59,14 @@ class Session:
         ]
         # Last, because a player takes this subscription as the sign that the node is ready.
         self.clouds = CloudSubscription(node, self._on_cloud)
-        self.configure(site_map, settings)
         self._thread = threading.Thread(target=self._run, name="robot", daemon=True)
         self._thread.start()
 
     def relocalize(self, request: Request) -> None:
         self._inbox.put(lambda: self._robot.relocalize(request))
 
-    def configure(self, site_map: Map, settings: Settings) -> None:
-        self._inbox.put(lambda: self._configure(site_map, settings))
+    def set_up(self, setup: Setup) -> None:
+        self._inbox.put(lambda: self._set_up(setup))
 
     def close(self) -> None:
         self._stopping.set()
@@ -68,6 +75,7 @@ class Session:
         for subscription in self._subscriptions:
             self._node.destroy_subscription(subscription)
         self._outputs.close()
+        self._map_display.close()
 
     def _on_cloud(self, message: PointCloud2) -> None:
         now = self._now()
@@ -83,13 +91,16 @@ class Session:
         self._inbox.put(lambda: feed_imu(self._robot, message, self._now()))
 
     def _on_initial_pose(self, message: PoseWithCovarianceStamped) -> None:
+        self._inbox.put(lambda: self._search_near(message))
+
+    def _search_near(self, message: PoseWithCovarianceStamped) -> None:
         try:
             hint = to_hint(message, self._robot.settings.global_frame_id)
         except InputError as error:
             _log.warning("ignoring an initialpose: %s", error)
         else:
             _log.info("searching within %.1f m of (%.1f, %.1f)", hint.radius, hint.x, hint.y)
-            self.relocalize(Request(hint))
+            self._robot.relocalize(Request(hint))
 
     def _run(self) -> None:
         while not self._stopping.is_set():
@@ -112,6 +123,7 @@ class Session:
     def _step(self) -> None:
         robot, outputs, now = self._robot, self._outputs, self._now()
         frame = robot.settings.global_frame_id
+        self._map_display.show(self._setup.site_map, frame, now)
         estimates = robot.step(now)
         outputs.publish_transforms(robot.transforms_due(now), frame)
         for estimate in estimates:
@@ -119,16 +131,14 @@ class Session:
         outputs.publish_rivals(robot.rivals, frame, now)
         if now == 0:
             robot.notices.note("clock", "use_sim_time is set, but nothing has come on /clock")
-        status, (values, remarks) = robot.status(), self.map_status
-        values = {**values, **status.values, "scan_topic": self.clouds.topic}
-        self._diagnostics.report(replace(status, remarks=status.remarks + remarks, values=values))
+        status, setup = robot.status(), self._setup
+        values = {**setup.map_values, **status.values, "scan_topic": self.clouds.topic}
+        self._diagnostics.report(replace(status, remarks=status.remarks + setup.map_remarks, values=values))
 
-    def _configure(self, site_map: Map, settings: Settings) -> None:
-        self._robot.configure(site_map, settings)
-        shown = self._shown_map
-        if shown is None or shown[0] is not site_map or shown[1] != settings.global_frame_id:
-            self._shown_map = site_map, settings.global_frame_id
-            self._outputs.publish_map(site_map, settings.global_frame_id, self._now())
+    def _set_up(self, setup: Setup) -> None:
+        if setup.site_map is not self._setup.site_map or setup.settings != self._setup.settings:
+            self._robot.configure(setup.site_map, setup.settings)
+        self._setup = setup
 
     def _now(self) -> int:
         return int(self._node.get_clock().now().nanoseconds)

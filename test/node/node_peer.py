@@ -18,7 +18,7 @@ from sensor_msgs.msg import PointCloud2
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
-from gogma_ros.geometry import from_quaternion, invert, rigid, separation
+from gogma_ros.geometry import apply, from_quaternion, invert, rigid, separation
 from gogma_ros.localization.broadcast import MapTransform
 from gogma_ros.ros.conversions import to_cloud, to_transform
 from gogma_ros.ros.standalone import standalone_node
@@ -26,6 +26,7 @@ from gogma_ros.ros.standalone import standalone_node
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 T_BASE_LIDAR = rigid(translation=(0.2, 0, 1))
 T_ODOM_MAP = from_quaternion((3, -8, 0), (0, 0, 0.6, 0.8))
+T_UTM_MAP = rigid(translation=(388096, 3948996, 412))
 NODE = [sys.executable, "-m", "gogma_ros.ros.main", "--ros-args"]
 
 
@@ -48,9 +49,16 @@ def is_close(first, second, metres=0.1, degrees=1.0):
     return distance <= metres and np.degrees(angle) <= degrees
 
 
+def write_at_utm(path, points):
+    """As a spreadsheet in much of Europe would: semicolons, and decimal commas."""
+    text = "\n".join(f"{x:.3f};{y:.3f};{z:.3f}" for x, y, z in apply(T_UTM_MAP, points).tolist())
+    path.write_text(text.replace(".", ","))
+    return path
+
+
 @contextmanager
-def running_node(folder, *arguments, namespace="/", **parameters):
-    command = [*NODE, "-r", f"__ns:={namespace}", *map(str, arguments)]
+def running_node(folder, *arguments, program=NODE, namespace="/", **parameters):
+    command = [*program, "-r", f"__ns:={namespace}", *map(str, arguments)]
     # The simulated floor is level, and a narrow tilt makes each search quicker.
     for name, value in {"max_tilt_deg": 2, **parameters}.items():
         command += ["-p", f"{name}:={value}"]
@@ -108,11 +116,11 @@ class Peer:
         while not condition():
             assert time.monotonic() < deadline and self.process.poll() is None, f"{self.status}\n{self.log}"
             meanwhile()
-            self.spin(0.1)
+            self.spin(0.1, until=condition)
 
-    def spin(self, seconds):
+    def spin(self, seconds, until=lambda: False):
         deadline = time.monotonic() + seconds
-        while (left := deadline - time.monotonic()) > 0:
+        while (left := deadline - time.monotonic()) > 0 and not until():
             self.executor.spin_once(timeout_sec=left)
 
     def begin_call(self, kind, name, request=None):
@@ -139,11 +147,11 @@ class Peer:
         request.transition.id = number
         return self.call(ChangeState, "gogma/change_state", request).success
 
-    def connect(self, qos=10, mount=T_BASE_LIDAR):
+    def connect(self, qos=10, mount=T_BASE_LIDAR, topic="points"):
         """Become a robot with odometry and a LiDAR, and wait until the node listens."""
         self.tf = self.node.create_publisher(TFMessage, "/tf", 100)
         self.static_tf = self.node.create_publisher(TFMessage, "/tf_static", LATCHED)
-        self.points = self.node.create_publisher(PointCloud2, "points", qos)
+        self.points = self.node.create_publisher(PointCloud2, topic, qos)
         if mount is not None:
             self.send_transform(self.static_tf, "base_link", "lidar", 0, mount)
         self.wait(lambda: self.points.get_subscription_count() and self.tf.get_subscription_count() > 1)

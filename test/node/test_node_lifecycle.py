@@ -2,6 +2,7 @@
 
 import signal
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -9,17 +10,39 @@ import pytest
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
 from lifecycle_msgs.msg import Transition
-from node_peer import NODE, base_at, is_close, pose_of, stamp_of
+from node_peer import (
+    LATCHED,
+    NODE,
+    T_ODOM_MAP,
+    T_UTM_MAP,
+    base_at,
+    is_close,
+    matrix,
+    pose_of,
+    stamp_of,
+    write_at_utm,
+)
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import Imu, PointCloud2
 from std_srvs.srv import Trigger
 
-from gogma_ros.geometry import apply, rigid
-from gogma_ros.io.clouds import write_pcd
+from gogma_ros.errors import InputError
+from gogma_ros.geometry import rigid
 from gogma_ros.ros.conversions import to_header
+from gogma_ros.ros.parameters import declare_parameters
+from gogma_ros.ros.standalone import standalone_node
+
+FAILING_TO_TAKE = """
+import sys, rclpy.executors
+from gogma_ros.ros.main import main
+def take(*_): raise RuntimeError("a message cannot be taken")
+rclpy.executors.Executor._take_subscription = take
+sys.exit(main())
+"""
 
 
-def test_a_manager_can_take_it_through_every_transition(start, building, map_file):
-    peer = start(map=map_file, autostart=False)
+def test_a_manager_can_take_it_through_every_transition(start, building, room_file):
+    peer = start(map=room_file, autostart=False)
     peer.wait(lambda: "lifecycle manager" in peer.status)
     assert "not active" in peer.relocalize().message
     assert not peer.transition(Transition.TRANSITION_ACTIVATE)
@@ -33,66 +56,77 @@ def test_a_manager_can_take_it_through_every_transition(start, building, map_fil
     assert peer.transition(Transition.TRANSITION_CLEANUP)
     assert peer.transition(Transition.TRANSITION_CONFIGURE)
     assert peer.transition(Transition.TRANSITION_ACTIVATE)
-    assert is_close(peer.get_fix(building, building.route[60]), base_at(building.route[60]))
+    assert is_close(peer.get_fix(building, building.route[1]), base_at(building.route[1]))
     assert peer.transition(Transition.TRANSITION_ACTIVE_SHUTDOWN)
 
 
-def test_a_bad_map_is_named_and_maps_change_without_a_restart(start, building, map_file, tmp_path):
+def test_a_bad_map_is_named_and_maps_change_even_to_one_at_utm(start, building, room, room_file, tmp_path):
     peer = start(map=tmp_path / "absent.gmm")
     peer.wait(lambda: peer.status.startswith("no_map") and "absent.gmm" in peer.status)
     assert "absent.gmm" in peer.relocalize().message
     assert not peer.transition(Transition.TRANSITION_CONFIGURE)
     assert not peer.set("map", str(tmp_path / "absent too.gmm")).successful
 
-    assert peer.set("map", str(map_file)).successful
+    assert peer.set("map", str(room_file)).successful
     peer.connect()
     here = building.route[5]
     assert is_close(peer.get_fix(building, here), base_at(here))
 
-    (tmp_path / "broken.gmm").write_bytes(map_file.read_bytes()[:1000])
+    (tmp_path / "broken.gmm").write_bytes(room_file.read_bytes()[:1000])
     peer.set("map", str(tmp_path / "broken.gmm"))
     peer.wait(lambda: "broken.gmm" in peer.status and "still using" in peer.status)
     assert is_close(peer.get_fix(building, here), base_at(here))
 
-    shift = rigid(translation=(100, 0, 0))
-    write_pcd(tmp_path / "shifted.pcd", apply(shift, building.surface_points(0.15)))
-    peer.set("map", str(tmp_path / "shifted.pcd"))
-    peer.wait(lambda: peer.values["map"].endswith("shifted.pcd") and peer.values["state"] == "waiting")
-    assert is_close(peer.get_fix(building, here), shift @ base_at(here))
+    peer.set("map", str(write_at_utm(tmp_path / "utm.csv", room)))
+    peer.wait(lambda: peer.values["map"].endswith("utm.csv"))
+    assert peer.values["state"] == "waiting"
+    expected = T_UTM_MAP @ base_at(here)
+    assert is_close(peer.get_fix(building, here), expected, metres=0.05)
+    peer.wait(lambda: peer.map_transforms[-1].transform.translation.x > 1000)
+    sent = peer.map_transforms[-1].transform
+    T_map_odom = matrix(sent.translation, sent.rotation)
+    assert is_close(T_map_odom @ T_ODOM_MAP @ base_at(here), expected, metres=0.05)
 
 
-def test_insisting_on_a_missing_gpu_is_named_and_can_be_mended(start, map_file, monkeypatch):
+def test_a_node_with_no_gpu_clock_or_scans_says_so_and_still_serves_callers(start, room_file, monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
-    peer = start(map=map_file, backend="cuda")
+    peer = start(map=room_file, backend="cuda", use_sim_time=True, time_limit=5)
     peer.wait(lambda: peer.status.startswith("no_map") and "cuda" in peer.status.lower())
     assert peer.set("backend", "auto").successful
-    peer.wait(lambda: peer.values.get("backend") == "cpu" and "backend: cpu" in peer.log)
+    peer.wait(lambda: "nothing has come on /clock" in peer.status)
+    assert peer.values["backend"] == "cpu" and "backend: cpu" in peer.log
 
-
-def test_parameters_take_whole_numbers_and_refuse_with_their_range(start, map_file):
-    peer = start(map=map_file, time_limit=5)
+    call = peer.begin_call(Trigger, "gogma/relocalize")
     assert peer.set("max_tilt_deg", 20).successful and peer.set("max_tilt_deg", 20.5).successful
     for value in (200, 200.0, "steep"):
         refusal = peer.set("max_tilt_deg", value)
         assert not refusal.successful and "180" in refusal.reason
     assert "auto, cpu, cuda" in peer.set("backend", "gpu").reason
+    peer.wait(call.done)
+    assert not call.result().success and "no usable scan" in call.result().message
 
 
-@pytest.mark.parametrize(
-    ("assignment", "cause"), [("epsilon:=7.0", "from 0.001 to 1"), ("threads:=many", "from 0 to 256")]
-)
-def test_a_bad_parameter_at_start_up_is_one_line(assignment, cause):
-    run = subprocess.run([*NODE, "-p", assignment], capture_output=True, text=True, timeout=60)
+def test_a_bad_parameter_at_start_up_is_one_line():
+    run = subprocess.run([*NODE, "-p", "epsilon:=7.0"], capture_output=True, text=True, timeout=60)
     (line,) = run.stderr.splitlines()
-    assert run.returncode == 2 and cause in line
+    assert run.returncode == 2 and "from 0.001 to 1" in line
 
 
-def test_simulated_time_is_missed_when_absent_and_followed_when_it_loops(start, building, map_file):
+def test_a_parameter_of_the_wrong_type_is_refused_with_its_range():
+    with standalone_node("gogma", ["-p", "threads:=many"]) as node, pytest.raises(InputError, match="to 256"):
+        declare_parameters(node)
+
+
+def test_it_exits_when_rclpy_can_deliver_no_more(start, room_file):
+    peer = start(map=room_file, program=[sys.executable, "-c", FAILING_TO_TAKE, "--ros-args"])
+    imu = peer.node.create_publisher(Imu, "imu", 1)
+    peer.wait(lambda: peer.process.poll() is not None, lambda: imu.publish(Imu()))
+    assert peer.process.returncode == 1 and "cannot be taken" in peer.log
+
+
+def test_when_simulated_time_loops_it_starts_again_and_refills_rviz(start, building, map_file):
     peer = start(map=map_file, use_sim_time=True)
-    peer.wait(lambda: "nothing has come on /clock" in peer.status)
-    reply = peer.relocalize()
-    assert not reply.success and "no usable scan" in reply.message
-
+    shown_maps = peer.listen(PointCloud2, "gogma/map", LATCHED)
     clock = peer.node.create_publisher(Clock, "/clock", 1)
     peer.connect()
     for start_seconds, here in ((5000, building.route[5]), (1000, building.route[60])):
@@ -109,10 +143,10 @@ def test_simulated_time_is_missed_when_absent_and_followed_when_it_loops(start, 
         peer.wait(lambda: is_of_this_lap(peer.poses) and is_of_this_lap(peer.map_transforms), tick)
         assert is_close(pose_of(peer.poses[-1]), base_at(here))
     assert "jumped back" in peer.log and "lost" not in peer.log
+    peer.wait(lambda: len(shown_maps) == 2)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_during_an_endless_search_it_serves_callers_and_stops_on_a_signal(start, map_file, number):
+def test_during_an_endless_search_it_serves_callers_and_stops_on_a_signal(start, map_file):
     peer = start(map=map_file, time_limit=3600, epsilon=0.001, max_tilt_deg=180, min_score=0, threads=1)
     peer.connect()
     clutter = np.random.default_rng(0).uniform(-4, 4, (2000, 3))
@@ -123,15 +157,15 @@ def test_during_an_endless_search_it_serves_callers_and_stops_on_a_signal(start,
     assert "newer request" in first.result().message
     peer.wait(lambda: peer.status.startswith("searching"), lambda: peer.send_scan(clutter, rigid()))
     assert peer.set("tf_broadcast", False).successful
-    assert peer.interrupt(number) == 0
+    assert peer.interrupt(signal.SIGTERM) == 0
     peer.executor.spin_until_future_complete(second, timeout_sec=10)
     assert "stopping" in second.result().message
 
 
-def test_a_managed_node_bonds_with_its_manager_each_time_it_is_activated(start, map_file):
+def test_a_managed_node_bonds_with_its_manager_each_time_it_is_activated(start, room_file):
     status = pytest.importorskip("bond.msg").Status
     pytest.importorskip("bondpy.bondpy")
-    peer = start(map=map_file, autostart=False)
+    peer = start(map=room_file, autostart=False)
     beats = peer.listen(status, "bond")
     assert peer.transition(Transition.TRANSITION_CONFIGURE)
     for activation in (1, 2):

@@ -12,7 +12,18 @@ pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
-from node_peer import LATCHED, T_BASE_LIDAR, T_ODOM_MAP, base_at, is_close, matrix, pose_of, stamp_of
+from node_peer import (
+    LATCHED,
+    T_BASE_LIDAR,
+    T_ODOM_MAP,
+    T_UTM_MAP,
+    base_at,
+    is_close,
+    matrix,
+    pose_of,
+    stamp_of,
+    write_at_utm,
+)
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import Imu, PointCloud2
 from std_srvs.srv import Empty
@@ -26,11 +37,10 @@ from gogma_ros.ros.conversions import to_cloud, to_header
 from gogma_ros.simulation import twin_rooms
 
 CONFIG = Path(__file__).parents[2] / "config" / "gogma.yaml"
-T_UTM_MAP = rigid(translation=(388096, 3948996, 412))
 
 
-def test_in_a_namespace_it_publishes_a_fix_and_answers_both_services(start, building, map_file):
-    peer = start("--params-file", CONFIG, namespace="/robot1", map=map_file, transform_tolerance=2)
+def test_in_a_namespace_it_publishes_a_fix_and_answers_both_services(start, building, room_file):
+    peer = start("--params-file", CONFIG, namespace="/robot1", map=room_file, transform_tolerance=2)
     shown_map = peer.listen(PointCloud2, "gogma/map", LATCHED)
     aligned = peer.listen(PointCloud2, "gogma/aligned_points")
     peer.connect()
@@ -49,7 +59,7 @@ def test_in_a_namespace_it_publishes_a_fix_and_answers_both_services(start, buil
     T_map_odom = matrix(sent.transform.translation, sent.transform.rotation)
     assert is_close(T_map_odom @ T_ODOM_MAP @ base_at(here), base_at(here))
     assert np.allclose(decode_points(aligned[-1]).max(axis=0), apply(here, points).max(axis=0), atol=0.3)
-    assert decode_points(shown_map[0])[:, 0].max() == pytest.approx(30, abs=0.5)
+    assert decode_points(shown_map[0])[:, 0].max() == pytest.approx(9, abs=0.5)
 
     reply = peer.relocalize(lambda: peer.send_scan(points, here))
     peer.wait(lambda: {"state", "score", "gap", "search_seconds", "tracking_seconds"} <= peer.values.keys())
@@ -75,24 +85,30 @@ def test_a_best_effort_driver_is_heard_and_a_kidnap_is_reported_and_mended(start
     peer.wait(lambda: "make the driver reliable" in peer.log, lambda: peer.send_scan(padded, here))
 
 
-def test_clouds_of_2_mb_each_get_exactly_one_pose(start, building, map_file):
-    peer = start(map=map_file)
-    peer.connect()
+def test_clouds_of_2_mb_each_get_exactly_one_pose(start, building, room_file):
+    # The second rule would mislead a node that looked for publishers under the remapped name.
+    peer = start("-r", "points:=/lidar", "-r", "/lidar:=/elsewhere", map=room_file)
+    # An idle best-effort publisher keeps both subscriptions, so that each cloud may come twice.
+    idle = peer.node.create_publisher(PointCloud2, "lidar", qos_profile_sensor_data)
+    peer.connect(topic="lidar")
     here = building.route[5]
     peer.get_fix(building, here)
     # As many bytes as a 64-beam sensor sends, most of them missing returns, so that only transport is tried.
-    points = np.vstack([building.scan(here, columns=128), np.zeros((170_000, 3))])
+    small = building.scan(here, columns=128)
+    large = np.vstack([small, np.zeros((170_000, 3))])
     stamps = []
-    for _ in range(20):
+    for points in (small, large, large) * 4:
         stamps.append(peer.send_scan(points, here))
         peer.wait(lambda: stamp_of(peer.poses[-1]) == stamps[-1])
     assert [stamp_of(pose) for pose in peer.poses if stamp_of(pose) >= stamps[0]] == stamps
+    assert peer.points.get_subscription_count() == 2
+    peer.node.destroy_publisher(idle)
     peer.wait(lambda: peer.points.get_subscription_count() == 1)
 
 
 def test_twins_are_shown_as_candidates_and_an_initialpose_settles_them(start, tmp_path):
     twins = twin_rooms()
-    Map.build(twins.surface_points(0.1)).save(tmp_path / "twins.gmm")
+    Map.build(twins.surface_points(0.15)).save(tmp_path / "twins.gmm")
     peer = start(map=tmp_path / "twins.gmm")
     candidates = peer.listen(PoseArray, "gogma/candidates", LATCHED)
     hints = peer.node.create_publisher(PoseWithCovarianceStamped, "initialpose", 1)
@@ -111,8 +127,8 @@ def test_twins_are_shown_as_candidates_and_an_initialpose_settles_them(start, tm
     peer.wait(lambda: not candidates[-1].poses)
 
 
-def test_an_imu_with_only_acceleration_gives_up(start, building, map_file):
-    peer = start(map=map_file)
+def test_an_imu_with_only_acceleration_gives_up(start, building, room_file):
+    peer = start(map=room_file)
     imu = peer.node.create_publisher(Imu, "imu", qos_profile_sensor_data)
     peer.connect()
     peer.wait(imu.get_subscription_count)
@@ -132,13 +148,6 @@ def test_an_imu_with_only_acceleration_gives_up(start, building, map_file):
     assert is_close(pose_of(peer.poses[0]), base_at(leaning))
 
 
-def write_at_utm(path, points):
-    """As a spreadsheet in much of Europe would: semicolons, and decimal commas."""
-    text = "\n".join(f"{x:.3f};{y:.3f};{z:.3f}" for x, y, z in apply(T_UTM_MAP, points).tolist())
-    path.write_text(text.replace(".", ","))
-    return path
-
-
 def test_the_real_office_at_utm_localizes_to_5_cm(start, shared_data, tmp_path):
     office = shared_data / "office"
     rows = [line.split() for line in (office / "poses.txt").read_text().splitlines()]
@@ -151,19 +160,8 @@ def test_the_real_office_at_utm_localizes_to_5_cm(start, shared_data, tmp_path):
     assert is_close(pose_of(peer.poses[0]), T_UTM_MAP @ base_at(truth), metres=0.05)
 
 
-def test_a_utm_map_loses_no_precision_in_the_pose_or_in_tf(start, building, tmp_path):
-    peer = start(map=write_at_utm(tmp_path / "site.csv", building.surface_points(0.1)))
-    peer.connect()
-    expected = T_UTM_MAP @ base_at(building.route[5])
-    assert is_close(peer.get_fix(building, building.route[5]), expected, metres=0.05)
-    peer.wait(lambda: peer.map_transforms)
-    sent = peer.map_transforms[-1].transform
-    T_odom_base = T_ODOM_MAP @ base_at(building.route[5])
-    assert is_close(matrix(sent.translation, sent.rotation) @ T_odom_base, expected, metres=0.05)
-
-
-def test_bad_input_is_named_and_the_node_stays_up(start, building, map_file):
-    peer = start(map=map_file)
+def test_bad_input_is_named_and_the_node_stays_up(start, building, room_file):
+    peer = start(map=room_file)
     peer.connect(mount=None)
     here = building.route[5]
     points = building.scan(here)

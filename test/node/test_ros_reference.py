@@ -46,8 +46,8 @@ def test_the_example_configuration_holds_every_default(declared):
     assert configured == {name: default for name, (default, _) in declared.items() if name != "map"}
 
 
-def test_the_page_lists_the_topics_and_services_of_the_running_node(start, map_file):
-    peer = start(map=map_file)
+def test_the_page_lists_the_topics_and_services_of_the_running_node(start, room_file):
+    peer = start(map=room_file)
     graph = peer.node
     rclpys_own = re.compile(r"parameter|/rosout|transition|_state|type_description")
 
