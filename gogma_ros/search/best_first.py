@@ -6,6 +6,8 @@ ceiling here, and its upper bound the best score.
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from gogma_ros.geometry import Array
@@ -48,7 +50,12 @@ class BestFirst:
         self.best, self.ceiling = 0.0, float(self._root["bound"][0])  # proven: no pose scores more
         self.history = [(deadline.elapsed, self.best, self.ceiling)]
         self.cubes = 0
-        self.thorough = False  # it aligned from enough rotations to have met a twin
+        self._first_aligned = 0  # cubes of the first subdivision
+
+    @property
+    def thorough(self) -> bool:
+        """Whether it aligned from enough rotations to have met a twin."""
+        return self._first_aligned >= _THOROUGH_ROUNDS * _ROTATIONS
 
     def run(self, epsilon: float, *, batch_init: bool, until: float = np.inf) -> None:
         """Find the best pose to within epsilon, or the best so far after `until` seconds."""
@@ -70,8 +77,7 @@ class BestFirst:
 
     def look_for_twins(self) -> None:
         """Without batch initialisation, a search meets only the maxima that beat all before them."""
-        if not self.thorough:
-            self._align_from_first_subdivision(_THOROUGH_ROUNDS, np.inf)
+        self._align_from_first_subdivision(_THOROUGH_ROUNDS, np.inf)
 
     def optima(self) -> tuple[Array, Array]:
         """The poses and scores of the best distinct maxima that were met, best first."""
@@ -83,15 +89,17 @@ class BestFirst:
             order = order[are_distant(poses[order], poses[order[0]], _SAME_OPTIMUM)]
         return poses[kept], scores[kept]
 
-    def _align_from_first_subdivision(self, rounds: int, until: float) -> None:
-        """Each round takes every rotation at its next best translation, so stopping early loses least."""
+    @cached_property
+    def _first_subdivision(self) -> Cubes:
+        """In rounds that take every rotation at its next best translation, so stopping early loses least."""
         cubes = self._backend.expand(self._jobs[1], self._root, -1.0)[0].reshape(_ROTATIONS, -1)
         ranked = np.take_along_axis(cubes, np.argsort(-cubes["centre"], axis=1, kind="stable"), axis=1)
-        for done, cube in enumerate(ranked.T[:rounds].reshape(-1, 1), 1):
-            if self._is_late(until):
-                return
-            self._align_from(cube)
-            self.thorough = done >= _THOROUGH_ROUNDS * _ROTATIONS
+        return ranked.T.ravel()
+
+    def _align_from_first_subdivision(self, rounds: int, until: float) -> None:
+        while self._first_aligned < rounds * _ROTATIONS and not self._is_late(until):
+            self._align_from(self._first_subdivision[[self._first_aligned]])
+            self._first_aligned += 1
 
     def _align_from(self, cube: Cubes) -> None:
         place, score = self._local.climb(places_of(cube)[0])

@@ -20,7 +20,6 @@ from gogma_ros.search.answer import Findings, answer
 from gogma_ros.search.deadline import Deadline
 from gogma_ros.search.distant import DISTANT_SIGMAS, are_distant
 from gogma_ros.search.lead_in import REFINING_COMPONENTS, led_in
-from gogma_ros.search.model import Model
 from gogma_ros.search.prepared_target import PreparedTarget
 from gogma_ros.search.refine import DenseScan
 from gogma_ros.search.register_searches import History, PaperFrame, field_search, pair_search
@@ -31,7 +30,6 @@ from gogma_ros.search.surface import thin_surface
 from gogma_ros.search.verdict import fits
 
 _THIN_COMPONENTS = 40
-_FEWEST_CELLS = 10
 # A certificate on coarse mixtures says little about the clouds, so it buys no leniency from the verdict.
 _COARSELY_CERTIFIED_MIN_SCORE = 0.7
 
@@ -90,8 +88,10 @@ class Registrar:
         deadline = Deadline(settings.time_limit, cancel)
 
         shape = Shape.of(source, "source", target.shape.unit)
+        if target.prepare_for(shape, deadline):
+            deadline = Deadline(settings.time_limit, cancel)  # the clock leaves the target's models out
         model = target.model_for(shape)
-        scan = self._dense_scan(shape, model)
+        scan = DenseScan(shape.points, model.dense, self._cpu)
         bound = self._bound_for(shape)
         if bound == "field" and settings.mixture == "surface" and shape.given is None:
             count = settings.components or _THIN_COMPONENTS
@@ -100,7 +100,7 @@ class Registrar:
             candidates, min_score = findings, DEFAULT_MIN_SCORE
         else:
             findings, history = self._search_mixtures(shape, bound, launcher, deadline)
-            candidates = findings if deadline.cancelled else led_in(findings, scan, target.ladder)
+            candidates = findings if deadline.cancelled else led_in(findings, scan, target.ladder())
             certified = findings.ceiling - findings.scores.max(initial=0) <= settings.epsilon
             min_score = _COARSELY_CERTIFIED_MIN_SCORE if certified else DEFAULT_MIN_SCORE
 
@@ -129,15 +129,6 @@ class Registrar:
         # Only a surface is level. Elsewhere the field's peaks hold the sweeps far above every real pose.
         suits_field = settings.mixture == "surface" if given is None else len(given) > MAX_PAIR_COMPONENTS
         return settings.bound or ("field" if suits_field else "cap")
-
-    def _dense_scan(self, source: Shape, model: Model) -> DenseScan:
-        scan = DenseScan(source.points, model.dense, self._cpu)
-        if len(scan.surface) < _FEWEST_CELLS and source.given is None and self._target.shape.given is None:
-            raise InputError(
-                f"the source is too small for the target's detail: it fills {len(scan.surface)} cells "
-                f"{model.dense.sigma * source.unit:.3g} wide, and {_FEWEST_CELLS} are needed"
-            )
-        return scan
 
     def _search_mixtures(
         self, source: Shape, bound: str, launcher: Backend, deadline: Deadline

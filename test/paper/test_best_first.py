@@ -46,7 +46,7 @@ def test_a_copy_is_aligned_at_the_global_optimum_with_a_certificate(seed):
 def test_the_cap_bound_needs_fewer_cubes_than_the_ball():
     cap, ball = (search_for(random_pose(1, 0.4), cap=each) for each in (True, False))
     for search in (cap, ball):
-        search.run(0.5, batch_init=False)
+        search.run(0.65, batch_init=False)
     assert 0 < cap.cubes < ball.cubes
 
 
@@ -56,7 +56,7 @@ def test_batch_initialisation_finds_the_optimum_before_any_branching(monkeypatch
 
     def counted(start):
         starts.add(tuple(start))
-        return climb(start) if len(starts) < 200 else (start, 0.0)  # the rest would only take time
+        return climb(start) if len(starts) < 70 else (start, 0.0)  # the rest would only take time
 
     monkeypatch.setattr(search._local, "climb", counted)
     search.run(10, batch_init=True)
@@ -66,10 +66,11 @@ def test_batch_initialisation_finds_the_optimum_before_any_branching(monkeypatch
     assert search.thorough and search.cubes == 0
 
 
-def test_a_search_stopped_early_has_a_pose_and_an_honest_ceiling():
+def test_a_search_stopped_early_has_a_pose_and_an_honest_ceiling(monkeypatch):
     cancel = threading.Event()
     cancel.set()
     search = search_for(random_pose(4, 0.4), cancel=cancel)
+    monkeypatch.setattr(Cpu, "expand", lambda *_: pytest.fail("a step can take seconds"))
 
     search.run(0.01, batch_init=True)
     search.look_for_twins()

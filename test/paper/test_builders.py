@@ -12,13 +12,13 @@ POINTS = creature()
 
 @pytest.mark.parametrize("kind", ["surface", "svgm", "kde", "em"])
 def test_each_mixture_has_about_the_components_asked_for_and_repeats_exactly(kind):
-    shape = Shape.of(creature(200_000), "cloud")
+    shape = Shape.of(creature(60_000), "cloud")  # more than a builder looks at
 
     first, second = (shape.mixture(kind, 40, Cpu()) for _ in range(2))
 
     assert 35 <= len(first) <= 40
     assert np.array_equal(first.means, second.means)
-    assert (cKDTree(shape.points[::20]).query(first.means)[0] < 1.5 * np.sqrt(first.variances)).all()
+    assert (cKDTree(shape.points[::6]).query(first.means)[0] < 1.5 * np.sqrt(first.variances)).all()
     assert (np.ptp(first.variances) == 0) == shape.has_one_variance(kind) == (kind != "em")
 
 

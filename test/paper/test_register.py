@@ -1,4 +1,6 @@
 import threading
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from gogma_ros import InputError, Mixture, read_cloud, register
 from gogma_ros.geometry import apply, invert, rigid, separation
 from gogma_ros.mixtures.builders import em, kde
-from gogma_ros.search import prepared_target, register_searches
+from gogma_ros.search import deadline, prepared_target, register_searches
 from gogma_ros.search.register import Registrar
 from gogma_ros.search.register_settings import Settings
 
@@ -127,6 +129,38 @@ def test_the_target_is_prepared_once_for_many_sources(monkeypatch):
     monkeypatch.setattr(prepared_target, "Model", None)
     for seed in (2, 3):
         assert registrar.register(creature(2000, seed))[0].status == "not_found"
+
+
+@pytest.fixture
+def finer_builds(monkeypatch):
+    """A registrar, a small source, and what happens half way through each finer model that it builds."""
+    points = creature(40_000)
+    registrar, half_way = Registrar(points, Settings(time_limit=1e-3)), Mock()
+
+    def build(_points, _sigma, _cpu, progress):
+        half_way()
+        progress(0.5)
+        return registrar._target._coarsest
+
+    monkeypatch.setattr(prepared_target.Model, "from_points", build)
+    return registrar, points[points[:, 0] > 0.75], half_way
+
+
+def test_a_finer_model_is_built_once_and_off_the_clock(finer_builds, monkeypatch):
+    registrar, small, half_way = finer_builds
+    monkeypatch.setattr(deadline, "time", SimpleNamespace(perf_counter=lambda: 1000 * half_way.call_count))
+    monkeypatch.setattr(register_searches.Search, "run", lambda *_, **__: None)
+    assert [registrar.register(small)[0].seconds for _ in range(2)] == [0, 0]
+    assert half_way.call_count == 1
+
+
+def test_the_build_of_a_finer_model_can_be_cancelled(finer_builds):
+    registrar, small, half_way = finer_builds
+    cancel = threading.Event()
+    half_way.side_effect = cancel.set
+    assert registrar.register(small, cancel)[0].status == "not_found"
+    registrar.register(small)
+    assert half_way.call_count == 2  # the first was abandoned
 
 
 def degenerate(name):
