@@ -45,15 +45,22 @@ def localize(context: LaunchContext) -> list[Action]:
         raise RuntimeError(NO_MAP)
 
     namespace = f"/{given['namespace'].strip('/')}".rstrip("/")
-    moved = [(topic, namespace + topic) for topic in ("/tf", "/tf_static", "/imu")]
-    points = cloud_topic(bag, given["points"]) if bag else given["points"] or "points"
+    moved = [(topic, namespace + topic) for topic in ("/tf", "/tf_static")]
+    points, imu, players = given["points"] or "points", given["imu"], []
+    if bag:
+        with Bag(bag) as recording:
+            points = recording.cloud_topic(given["points"])
+            recorded = {topic.name for topic in recording.topics.values() if topic.count}
+        if f"/{imu}" in recorded:  # A bag's names are absolute, whatever the node's namespace.
+            imu = f"/{imu}"
+        players = [player(bag, namespace, moved, has_clock="/clock" in recorded)]
     clock = {"use_sim_time": bool(bag) or IfCondition(given["use_sim_time"]).evaluate(context)}
     node = Node(
         package="gogma_ros",
         executable="gogma_node",
         namespace=namespace,
         parameters=[params_file, {**clock, "map": site_map} if site_map else clock],
-        remappings=[("points", points), ("imu", given["imu"]), *moved],
+        remappings=[("points", points), ("imu", imu), *moved],
         output="screen",
     )
     rviz = Node(
@@ -65,15 +72,10 @@ def localize(context: LaunchContext) -> list[Action]:
         parameters=[clock],
         remappings=moved,
     )
-    return [node, rviz, player(bag, namespace, moved)] if bag else [node, rviz]
+    return [node, rviz, *players]
 
 
-def cloud_topic(bag: str, wanted: str) -> str:
-    with Bag(bag) as recording:
-        return recording.cloud_topic(wanted)
-
-
-def player(bag: str, namespace: str, moved: list[tuple[str, str]]) -> Action:
+def player(bag: str, namespace: str, moved: list[tuple[str, str]], *, has_clock: bool) -> Action:
     folder = Path(bag).expanduser()
     has_rosbag2 = {"ros2bag", "ros2topic", "rosbag2_storage_mcap"} <= get_packages_with_prefixes().keys()
     if not (has_rosbag2 and (folder / "metadata.yaml").is_file()):
@@ -85,9 +87,11 @@ def player(bag: str, namespace: str, moved: list[tuple[str, str]]) -> Action:
             output="screen",
         )
 
-    # Unlike `gogma play`, rosbag2 waits for nobody. The node latches its map once it is listening.
+    # A simulator's recording has its own clock, and rosbag2 would publish a second one against it.
+    clock = [] if has_clock else ["--clock", "100"]
     remaps = [f"{old}:={new}" for old, new in moved]
-    play = ["ros2", "bag", "play", str(folder), "--clock", "100", "--delay", "1", "--remap", *remaps]
+    play = ["ros2", "bag", "play", str(folder), *clock, "--delay", "1", "--remap", *remaps]
+    # Unlike `gogma play`, rosbag2 waits for nobody. The node latches its map once it is listening.
     wait = ["ros2", "topic", "echo", f"{namespace}/gogma/map", "sensor_msgs/msg/PointCloud2", "--no-daemon"]
     once = ["--once", "--no-arr", "--qos-durability", "transient_local", "--qos-reliability", "reliable"]
     return ExecuteProcess(cmd=wait + once, on_exit=[ExecuteProcess(cmd=play, output="screen")])

@@ -1,5 +1,6 @@
 """The launch file under the real `ros2 launch`, which only a built and sourced workspace has."""
 
+import importlib.util
 import shutil
 import signal
 import subprocess
@@ -12,7 +13,10 @@ pytest.importorskip("launch_ros", reason="needs a ROS 2 installation; the wheels
 
 from ament_index_python.packages import get_packages_with_prefixes
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from launch import LaunchContext
 from listener import listening
+from rosbags.rosbag2 import Writer
+from rosbags.typesys import Stores, get_typestore
 from tf2_msgs.msg import TFMessage
 
 from gogma_ros.demo.drive import kidnap_drive
@@ -25,7 +29,8 @@ pytestmark = pytest.mark.skipif(
     reason="needs gogma_ros in a sourced workspace",
 )
 LAUNCH = ["ros2", "launch", "--noninteractive", "gogma_ros", "localize.launch.py"]
-RVIZ_VIEW = yaml.safe_load((Path(__file__).resolve().parents[2] / "config" / "gogma.rviz").read_text())
+ROOT = Path(__file__).resolve().parents[2]
+RVIZ_VIEW = yaml.safe_load((ROOT / "config" / "gogma.rviz").read_text())
 
 
 @pytest.mark.parametrize(
@@ -36,6 +41,42 @@ def test_a_missing_file_is_named(arguments, advice, tmp_path):
     launch = subprocess.run(LAUNCH + arguments, cwd=tmp_path, capture_output=True, text=True, timeout=60)
     assert launch.returncode != 0
     assert advice in launch.stdout + launch.stderr
+
+
+def planned_with_rosbag2(folder, topics, **given):
+    """The node's remappings and the player's command, for a bag with these topics beside its clouds."""
+    with Writer(folder / "drive", version=8) as bag:
+        for topic, kind in {"/points": "sensor_msgs/msg/PointCloud2", **topics}.items():
+            bag.write(
+                bag.add_connection(topic, kind, typestore=get_typestore(Stores.ROS2_HUMBLE)), 1, b"0000"
+            )
+    spec = importlib.util.spec_from_file_location("localize_launch", ROOT / "launch" / "localize.launch.py")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    module.Node = module.ExecuteProcess = dict
+    module.get_packages_with_prefixes = lambda: dict.fromkeys(
+        ["ros2bag", "ros2topic", "rosbag2_storage_mcap"]
+    )
+    context = LaunchContext()
+    context.launch_configurations.update({name: default for name, (default, _) in module.ARGUMENTS.items()})
+    context.launch_configurations.update(map="site.pcd", bag=str(folder / "drive"), **given)
+    node, _, wait = module.localize(context)
+    return dict(node["remappings"]), wait["on_exit"][0]["cmd"]
+
+
+@pytest.mark.parametrize("topics", [{}, {"/clock": "rosgraph_msgs/msg/Clock"}])
+def test_rosbag2_publishes_a_clock_only_for_a_bag_that_has_none(topics, tmp_path):
+    _, play = planned_with_rosbag2(tmp_path, topics)
+    assert ("--clock" in play) == (not topics)
+
+
+@pytest.mark.parametrize(("imu", "recorded"), [("imu", "/imu"), ("/imu", "/imu"), ("imu/data", "/imu/data")])
+def test_a_node_in_a_namespace_hears_the_bags_imu(imu, recorded, tmp_path):
+    remappings, play = planned_with_rosbag2(
+        tmp_path, {recorded: "sensor_msgs/msg/Imu"}, namespace="robot", imu=imu
+    )
+    assert remappings["imu"] == recorded
+    assert not any(argument.startswith(f"{recorded}:=") for argument in play)
 
 
 def test_a_bag_is_localized_in_a_namespace_with_a_params_file(tmp_path):
