@@ -1,11 +1,10 @@
 import re
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 from matplotlib.image import imread
 
+from gogma_ros.cli.main import main
 from gogma_ros.demo.commentary import Commentary
 from gogma_ros.demo.drive import kidnap_drive
 from gogma_ros.demo.recording import write_bag
@@ -46,14 +45,14 @@ def test_the_demo_passes_only_with_a_right_fix_on_each_leg(legs, errors, passes)
     assert commentary.conclude() is passes
 
 
-def test_the_real_node_finds_the_robot_before_and_after_the_kidnap(tmp_path):
+def test_the_real_node_finds_the_robot_before_and_after_the_kidnap(tmp_path, monkeypatch, capsys):
     pytest.importorskip("rclpy")
     folder = tmp_path / "the demo: #1"
-    command = [sys.executable, "-m", "gogma_ros", "demo", "-o", folder]
-    demo = subprocess.run(command, capture_output=True, text=True, timeout=240)
-    assert demo.returncode == 0, demo.stdout + demo.stderr + (folder / "ros.log").read_text()
-    errors_cm = re.findall(r"truth .* off by ([\d.]+) cm", demo.stdout)
+    monkeypatch.setattr("gogma_ros.demo.drive._SCAN_PERIOD_NS", 250_000_000)  # twice as fast
+    status, printed = main(["demo", "-o", str(folder)]), capsys.readouterr().out
+    assert status == 0, printed + (folder / "ros.log").read_text()
+    errors_cm = re.findall(r"truth .* off by ([\d.]+) cm", printed)
     assert len(errors_cm) == 2
     assert max(map(float, errors_cm)) < 10
-    assert "reply  localized" in demo.stdout
+    assert "reply  localized" in printed
     assert imread(folder / "demo.png").std() > 0.05

@@ -53,7 +53,8 @@ def nanoseconds(stamp):
     return Time.from_msg(stamp).nanoseconds
 
 
-def test_a_late_subscriber_loses_no_scan(bag, listener, background, caplog):
+def test_a_late_subscriber_loses_no_scan(bag, listener, background, caplog, monkeypatch):
+    monkeypatch.setattr("gogma_ros.ros.player._PATIENCE_SECONDS", 0.5)
     playing = background(play, bag, rate=20)
     try:
         listener.until(lambda: "waiting for a subscriber to /points" in caplog.text)
@@ -67,24 +68,13 @@ def test_a_late_subscriber_loses_no_scan(bag, listener, background, caplog):
 
 def test_the_clock_runs_forward_through_the_bag_and_between_its_messages(bag, listener, background):
     clock, _ = listener.hear(Clock, "clock"), listener.hear(PointCloud2, "points")
-    playing = background(play, bag, rate=3)
+    playing = background(play, bag, rate=10)
     listener.until(lambda: clock and nanoseconds(clock[-1].clock) == TIMES[-1])
     playing.result()
     times = [nanoseconds(each.clock) for each in clock]
     assert times == sorted(times)
     assert times[0] >= TIMES[0]
     assert set(times) - set(TIMES)
-
-
-def test_static_transforms_are_latched_under_their_remapped_name(bag, listener, background):
-    clouds = listener.hear(PointCloud2, "points")
-    playing = background(play, bag, ros_args=["-r", "/tf_static:=/robot/tf_static"])
-    listener.until(lambda: clouds)
-    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-    mounts = listener.hear(TFMessage, "/robot/tf_static", latched)
-    listener.until(lambda: mounts)
-    playing.result()
-    assert mounts[0].transforms[0].child_frame_id == "lidar"
 
 
 def test_a_ros1_bag_plays_without_its_unknown_types_and_broken_messages(
@@ -115,16 +105,22 @@ def test_a_ros1_bag_plays_without_its_unknown_types_and_broken_messages(
     assert "cannot decode the message on /points" in caplog.text
 
 
-def test_a_loop_starts_again_until_ctrl_c(bag, listener):
+def test_a_loop_keeps_its_remapped_mount_latched_and_starts_again_until_ctrl_c(bag, listener):
     clouds = listener.hear(PointCloud2, "points")
-    player = subprocess.Popen([sys.executable, "-m", "gogma_ros", "play", bag, "--loop", "--rate", "10"])
+    options = ["--loop", "--rate", "10", "--ros-args", "-r", "/tf_static:=/robot/tf_static"]
+    player = subprocess.Popen([sys.executable, "-m", "gogma_ros", "play", bag, *options])
     try:
-        listener.until(lambda: len(clouds) >= 2 * len(SCANS))
+        listener.until(lambda: clouds)
+        # A volatile publisher would never match this, however often it looped.
+        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        mounts = listener.hear(TFMessage, "/robot/tf_static", latched)
+        listener.until(lambda: mounts and len(clouds) >= 2 * len(SCANS))
         player.send_signal(signal.SIGINT)
         assert player.wait(10) == 0
     finally:
         player.kill()
     assert [nanoseconds(cloud.header.stamp) for cloud in clouds[: 2 * len(SCANS)]] == 2 * TIMES
+    assert mounts[0].transforms[0].child_frame_id == "lidar"
 
 
 @pytest.mark.parametrize("rate", [0, -1, float("nan"), float("inf")])
