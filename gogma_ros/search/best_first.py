@@ -22,8 +22,9 @@ from gogma_ros.search.local_alignment import LocalAlignment, places_of, poses_of
 
 _PARTS = 4  # along each of the six axes, which makes 4,096 sub-cubes
 _DEPTHS = 9  # smaller cubes are lost in single precision
-_ROTATIONS = _PARTS**3
-# Twins have had their chance once every rotation of the first subdivision was aligned from this often.
+_ROTATIONS = _SHIFTS = _PARTS**3
+# Twins have had their chance once every rotation of the first subdivision was aligned from this often,
+# if one cloud is at least half as wide as the other. A smaller one has more places to fit, and needs more.
 _THOROUGH_ROUNDS = 4
 _MOST_OPTIMA = 64
 _SAME_OPTIMUM = 0.09  # apart, with the clouds in [-1, 1]^3
@@ -51,18 +52,20 @@ class BestFirst:
         self.history = [(deadline.elapsed, self.best, self.ceiling)]
         self.cubes = 0
         self._first_aligned = 0  # cubes of the first subdivision
+        room = (0.5 / np.clip(1 - half_shift, 0.1, 0.5)) ** 3  # 1 - half_shift is the smaller cloud's size
+        self._thorough_rounds = min(round(_THOROUGH_ROUNDS * room), _SHIFTS)
 
     @property
     def thorough(self) -> bool:
         """Whether it aligned from enough rotations to have met a twin."""
-        return self._first_aligned >= _THOROUGH_ROUNDS * _ROTATIONS
+        return self._first_aligned >= self._thorough_rounds * _ROTATIONS
 
     def run(self, epsilon: float, *, batch_init: bool, until: float = np.inf) -> None:
         """Find the best pose to within epsilon, or the best so far after `until` seconds."""
         self._align_from(self._root)
         self._queue.push(0, self._root, 0.0)
         if batch_init:
-            self._align_from_first_subdivision(_ROTATIONS, until)
+            self._align_from_first_subdivision(_SHIFTS, until)
         while self._queue.top - self.best > epsilon and not self._is_late(until):
             depth, parents = self._queue.pop(self._backend.batch_size(self._jobs[-1]))
             children = self._backend.expand(self._jobs[depth + 1], parents, self.best)[0]
@@ -77,7 +80,7 @@ class BestFirst:
 
     def look_for_twins(self) -> None:
         """Without batch initialisation, a search meets only the maxima that beat all before them."""
-        self._align_from_first_subdivision(_THOROUGH_ROUNDS, np.inf)
+        self._align_from_first_subdivision(self._thorough_rounds, np.inf)
 
     def optima(self) -> tuple[Array, Array]:
         """The poses and scores of the best distinct maxima that were met, best first."""

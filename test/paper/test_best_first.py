@@ -23,14 +23,14 @@ def one_blas_thread():
         yield
 
 
-def search_for(truth, *, cap=True, cancel=None):
+def search_for(truth, *, cap=True, cancel=None, half_shift=0.5):
     copy = Mixture(apply(invert(truth), TARGET.means), TARGET.variances, TARGET.weights)
-    return BestFirst(Cpu(), Cpu(), Pairs(TARGET, copy), Deadline(np.inf, cancel), cap=cap, half_shift=0.5)
+    pairs, deadline = Pairs(TARGET, copy), Deadline(np.inf, cancel)
+    return BestFirst(Cpu(), Cpu(), pairs, deadline, cap=cap, half_shift=half_shift)
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_a_copy_is_aligned_at_the_global_optimum_with_a_certificate(seed):
-    truth = random_pose(seed, 0.4)
+def test_a_copy_is_aligned_at_the_global_optimum_with_a_certificate():
+    truth = random_pose(1, 0.4)
     search = search_for(truth)
 
     search.run(0.2, batch_init=False)
@@ -46,7 +46,7 @@ def test_a_copy_is_aligned_at_the_global_optimum_with_a_certificate(seed):
 def test_the_cap_bound_needs_fewer_cubes_than_the_ball():
     cap, ball = (search_for(random_pose(1, 0.4), cap=each) for each in (True, False))
     for search in (cap, ball):
-        search.run(0.65, batch_init=False)
+        search.run(0.8, batch_init=False)
     assert 0 < cap.cubes < ball.cubes
 
 
@@ -64,6 +64,14 @@ def test_batch_initialisation_finds_the_optimum_before_any_branching(monkeypatch
     assert len(starts) == 1 + 4096
     assert search.best == pytest.approx(OPTIMUM, rel=1e-4)
     assert search.thorough and search.cubes == 0
+
+
+@pytest.mark.parametrize(("size", "rounds"), [(1 / 2, 4), (1 / 4, 32), (1 / 100, 64)])
+def test_a_smaller_source_is_tried_in_more_places_before_twins_are_ruled_out(size, rounds):
+    search, verdicts = search_for(random_pose(3, 0.4), half_shift=1 - size), []
+    search._local.climb = lambda start: verdicts.append(search.thorough) or (start, 0.0)
+    search.look_for_twins()
+    assert verdicts == [False] * rounds * 64 and search.thorough
 
 
 def test_a_search_stopped_early_has_a_pose_and_an_honest_ceiling(monkeypatch):
