@@ -9,21 +9,21 @@ from cuda_sites import IN_THE_HALL, ROOMS, rooms_map, search
 from gogma_ros.cli import gpu
 from gogma_ros.cli.main import main
 from gogma_ros.kernels import backend
+from gogma_ros.kernels.cuda import launcher
 
 
 @pytest.fixture
 def quick(double, monkeypatch):
-    """One search with a hint, and small batches."""
-    double.capacity = 16 << 20
-    double.multiprocessors = 1
+    """One search in a map that is already built, and small batches."""
+    monkeypatch.setattr(launcher, "_MOST_CHILDREN", 1 << 12)
     monkeypatch.setattr(gpu, "GPU", backend.GPU)
     monkeypatch.setattr(gpu, "generate_building", lambda: ROOMS)
     monkeypatch.setattr(gpu, "Map", SimpleNamespace(build=lambda _: rooms_map()))
     monkeypatch.setattr(gpu, "_PLACES", (-1,))
+
+
+def test_it_names_the_device_and_times_every_kind_of_work(quick, monkeypatch, capsys):
     monkeypatch.setattr(gpu, "localize", lambda *_, backend: search(backend))
-
-
-def test_it_names_the_device_and_times_every_kind_of_work(quick, capsys):
     assert main(["gpu"]) == 0
     first, _, _, *rows = capsys.readouterr().out.splitlines()
     assert first.startswith("Double agrees with the CPU")

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from cuda_sites import is_near
 from scipy.spatial.transform import Rotation
-from threadpoolctl import threadpool_limits
 
 from gogma_ros.geometry import apply, invert, rigid
 from gogma_ros.kernels.backend import choose_backend
@@ -20,8 +19,6 @@ MEANS = np.random.default_rng(0).uniform(-1, 1, (6, 3))
 @pytest.fixture(autouse=True)
 def quick(monkeypatch):
     monkeypatch.setattr(launcher, "_MOST_CHILDREN", 1 << 16)
-    with threadpool_limits(1):  # on a busy machine, L-BFGS-B would wait for its BLAS threads
-        yield
 
 
 # The paper's bounds close slowly. These epsilons take about a hundred parents.
