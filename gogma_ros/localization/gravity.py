@@ -16,6 +16,8 @@ _WINDOW = SECOND // 2
 _SAMPLES = 2000
 # Averaged over the window, driving tips the measured acceleration by less than this.
 _AGREEMENT = math.cos(math.radians(30))
+# In m/s^2, or in g as some drivers have it. Others take gravity out, and what is left says nothing of up.
+_GRAVITIES, _GRAVITY_TOLERANCE = (9.81, 1.0), 0.2
 
 
 class _Sample(NamedTuple):
@@ -55,16 +57,22 @@ class Gravity:
         """The unit vector against gravity in the IMU's frame, or None with no reading near `stamp`."""
         near = [sample for sample in self._samples if abs(sample.stamp - stamp) <= _WINDOW]
         felt, reported = _from_acceleration(near), _from_orientation(near, stamp)
-        # A north-east-down orientation is upside down by REP-103, and the accelerometer shows it.
+        # A north-east-down orientation is upside down. The frame's name (REP-145) or gravity shows it.
+        if reported is not None and felt is None and (self.frame or "").endswith("_ned"):
+            return -reported
         if reported is None or (felt is not None and felt @ reported < _AGREEMENT):
             return felt
         return reported
 
 
 def _from_acceleration(samples: list[_Sample]) -> Array | None:
-    """At rest an accelerometer points up (REP-145). Only its direction counts, so units of g do too."""
-    total = np.sum([sample.acceleration or (0, 0, 0) for sample in samples], axis=0)
-    return total / np.linalg.norm(total) if np.any(total) else None
+    """At rest an accelerometer points up (REP-145)."""
+    readings = [sample.acceleration for sample in samples if sample.acceleration is not None]
+    if not readings:
+        return None
+    mean = np.mean(readings, axis=0)
+    size = math.hypot(*mean)
+    return mean / size if any(abs(size / g - 1) <= _GRAVITY_TOLERANCE for g in _GRAVITIES) else None
 
 
 def _from_orientation(samples: list[_Sample], stamp: int) -> Array | None:

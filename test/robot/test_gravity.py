@@ -18,6 +18,7 @@ NORTH_EAST_DOWN = tuple(to_quaternion(pose(roll=180, yaw=90) @ T_WORLD_IMU))
         pytest.param(ORIENTATION, None, id="orientation alone"),
         pytest.param(ORIENTATION, (0, 0, 0), id="orientation and zeros"),
         pytest.param(ORIENTATION, tuple(9.81 * UP + (2, 0, 0)), id="orientation while braking"),
+        pytest.param(ORIENTATION, (0.2, -0.1, 0.03), id="orientation, and gravity taken out"),
         pytest.param(None, tuple(9.81 * UP), id="acceleration alone"),
         pytest.param((0, 0, 0, 0), tuple(UP), id="zeros and acceleration in g"),
         pytest.param((0, 0, 0, 1), tuple(9.81 * UP), id="the default orientation"),
@@ -27,6 +28,12 @@ NORTH_EAST_DOWN = tuple(to_quaternion(pose(roll=180, yaw=90) @ T_WORLD_IMU))
 def test_up_comes_from_whatever_the_imu_reports(xyzw, acceleration):
     gravity = Gravity()
     gravity.add("imu", SECOND, xyzw, acceleration)
+    np.testing.assert_allclose(gravity.up(SECOND), UP, atol=1e-9)
+
+
+def test_a_frame_named_ned_has_its_world_upside_down():
+    gravity = Gravity()
+    gravity.add("imu_link_ned", SECOND, NORTH_EAST_DOWN, None)
     np.testing.assert_allclose(gravity.up(SECOND), UP, atol=1e-9)
 
 
@@ -41,5 +48,7 @@ def test_old_or_empty_readings_say_nothing():
     gravity = Gravity()
     gravity.add("imu", SECOND, ORIENTATION, None)
     gravity.add("imu", 5 * SECOND, (np.nan,) * 4, (np.nan,) * 3)
+    gravity.add("imu", 7 * SECOND, None, (0.2, -0.1, 0.03))
     assert gravity.up(3 * SECOND) is None
+    assert gravity.up(7 * SECOND) is None
     assert gravity.up(5 * SECOND) is None
