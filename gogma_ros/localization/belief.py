@@ -8,13 +8,14 @@ from concurrent.futures import Executor
 from gogma_ros.localization.attempt import Attempt, Request
 from gogma_ros.localization.candidates import Outcome
 from gogma_ros.localization.scan import Scan
-from gogma_ros.localization.tracking import Track, Tracker
+from gogma_ros.localization.tracking import Track, Tracker, is_cut_off
 from gogma_ros.localization.transforms import SECOND
 from gogma_ros.search.result import Result
 
 _log = logging.getLogger(__name__)
 # After each failure in a row, the time from one searched scan to the next: a lost robot has other work too.
 _RETRY_DELAYS = (0, 0, SECOND, 2 * SECOND, 4 * SECOND, 8 * SECOND)
+_USUAL_SCAN_PERIOD = SECOND // 10
 
 
 class Belief:
@@ -25,6 +26,7 @@ class Belief:
         self.attempt: Attempt | None = None
         self.outcome: Outcome | None = None  # of the last search that ended
         self._worker = worker
+        self._last_scan: Scan | None = None
         self._was_lost = False
         self._failures = 0
         self._retry_at = 0
@@ -53,9 +55,16 @@ class Belief:
         self.request = self.attempt = None
 
     def see(self, scan: Scan) -> None:
-        before, self.tracks = self.tracks, self.tracker.advance(self.tracks, scan)
-        if before and not self.tracks:
-            self._lose(last_fit=max(each.scan.stamp for each in before))
+        previous, self._last_scan = self._last_scan, scan
+        if previous is not None and scan.stamp == previous.stamp:
+            self._retry_at -= _USUAL_SCAN_PERIOD  # Stamps that stand still would never reach it.
+        if (self.tracks or self.attempt) and previous is not None and is_cut_off(scan, previous):
+            self._lose("the robot may have gone far since its last scan", previous.stamp)
+        elif tracks := self.tracker.advance(self.tracks, scan):
+            self.tracks = tracks
+        elif self.tracks:
+            last_fit = max(each.scan.stamp for each in self.tracks)
+            self._lose("several scans in a row do not fit the map", last_fit)
         if self.attempt is not None:
             self.attempt.add(scan)
         elif self.request is not None or self._needs_search(scan):
@@ -87,9 +96,9 @@ class Belief:
         last_rival_left = len(self.tracks) == 1 and self.fix is None
         return last_rival_left and self.tracks[0].scan is scan
 
-    def _lose(self, last_fit: int) -> None:
-        _log.warning("lost: several scans in a row do not fit the map; searching")
-        self._was_lost, self._failures, self._retry_at = True, 0, 0
-        if self.attempt is not None and self.attempt.scan.stamp <= last_fit:
+    def _lose(self, why: str, since: int) -> None:
+        _log.warning("lost: %s; searching", why)
+        self.tracks, self._was_lost, self._failures, self._retry_at = [], True, 0, 0
+        if self.attempt is not None and self.attempt.scan.stamp <= since:
             self.attempt.drop("dropped: the robot was lost during the search; searching again")
             self.attempt = None

@@ -54,6 +54,8 @@ def find_candidates(
     if len(found) > 1:
         rivals = [replace(each, rival_since=each) for each in found[:_MAX_RIVALS]]
         return Outcome(f"ambiguous: {len(found)} poses fit; drive on, or give an initialpose", rivals, result)
+    if not found and result.status == "localized":
+        return Outcome("not_found: the pose that the search found does not fit the earlier scans", [], result)
     # Being the last one left does not make a chance fit right.
     if not found or not (result.status == "localized" or found[0].fit.convincing):
         return Outcome(f"{result.status}: {result.message}", [], result)

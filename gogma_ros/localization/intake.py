@@ -37,7 +37,7 @@ class ScanIntake:
         self.transforms = TransformBuffer()
         self._gravity = Gravity()
         self._notices, self._clock = notices, clock
-        self._waiting: deque[_Sweep] = deque(maxlen=_MAX_WAITING)
+        self._waiting: deque[_Sweep] = deque()
         self._window: deque[Scan] = deque(maxlen=_MAX_GATHERED)
         self._window_is_full = False
         self._first_arrival: float | None = None
@@ -46,6 +46,8 @@ class ScanIntake:
     def add(self, points: Array, frame: str, stamp: int, *, stamped: bool) -> None:
         if self._first_arrival is None:
             self._first_arrival = self._clock()
+        if len(self._waiting) == _MAX_WAITING:
+            self._waiting.pop()  # Not the oldest, which is the first that TF will reach.
         self._waiting.append(_Sweep(points, frame, stamp, stamp if stamped else None, self._clock()))
 
     def add_imu(
@@ -82,16 +84,16 @@ class ScanIntake:
         self._gravity.clear()
 
     def _place(self, sweep: _Sweep, settings: Settings, overdue: bool) -> Scan:
-        base = settings.base_frame_id
+        odom, base = settings.odom_frame_id, settings.base_frame_id
         T_base_sensor = self.transforms.lookup(base, sweep.frame, sweep.tf_stamp)
         T_odom_base = self._odometry(sweep, settings, overdue)
-        points = sweep.points
-        if sweep.frame == settings.odom_frame_id:
+        points, odom_is_static = sweep.points, self.transforms.is_static(odom, base)
+        if not odom_is_static and self.transforms.is_static(odom, sweep.frame):
             # LiDAR odometry publishes such clouds. The base is the nearest known point to the rays' origin.
             points, T_base_sensor = apply(T_base_sensor, points), np.eye(4)
         points = points[np.einsum("ij,ij->i", points, points) >= settings.min_range**2]
         up = T_base_sensor[:3, :3].T @ self._up_in_base(sweep, base, T_odom_base)
-        return Scan(sweep.stamp, points, points, up, T_base_sensor, T_odom_base)
+        return Scan(sweep.stamp, points, points, up, T_base_sensor, T_odom_base, odom_is_static)
 
     def _odometry(self, sweep: _Sweep, settings: Settings, overdue: bool) -> Array | None:
         """The base in the odom frame, or None without odometry. Raises while that may be on its way."""
@@ -113,8 +115,10 @@ class ScanIntake:
 
     def _up_in_base(self, sweep: _Sweep, base: str, T_odom_base: Array | None) -> Array:
         if self._gravity.frame is not None:
+            # Scans do not wait for the IMU's mount, so a moving one that lags is taken as it last was.
+            lags = (self.transforms.newest(base, self._gravity.frame) or 0) < sweep.stamp
             try:
-                T_base_imu = self.transforms.lookup(base, self._gravity.frame, None)
+                T_base_imu = self.transforms.lookup(base, self._gravity.frame, None if lags else sweep.stamp)
             except MissingTransform as error:
                 self._notices.note("imu", f"ignoring the IMU: {error}")
             else:
@@ -124,7 +128,7 @@ class ScanIntake:
                     up_in_imu = self._gravity.latest_up()
                 if up_in_imu is not None:
                     return T_base_imu[:3, :3] @ up_in_imu
-                self._notices.note("imu", "ignoring the IMU: it has no recent reading")
+                self._notices.note("imu", "ignoring the IMU: it has no recent reading of gravity")
         return np.array([0.0, 0.0, 1.0]) if T_odom_base is None else T_odom_base[2, :3]
 
     def _has_enough_points(self, scan: Scan, sweep: _Sweep, settings: Settings) -> bool:
@@ -149,11 +153,11 @@ class ScanIntake:
             self._window_is_full = True
         if not self._window_is_full and len(self._window) < _MAX_GATHERED:
             return []
-        T_sensor_base = invert(scan.T_base_sensor)
+        T_sensor_odom = invert(scan.T_odom_base @ scan.T_base_sensor)
         sweeps = [
-            apply(T_sensor_base @ motion @ other.T_base_sensor, other.sweep)
+            apply(T_sensor_odom @ other.T_odom_base @ other.T_base_sensor, other.sweep)
             for other in self._window
-            if (motion := other.motion_since(scan)) is not None
+            if other.T_odom_base is not None
         ]
         return [replace(scan, points=np.concatenate(sweeps))]
 

@@ -15,7 +15,6 @@ from gogma_ros.localization.broadcast import Broadcast, MapTransform
 from gogma_ros.localization.intake import ScanIntake
 from gogma_ros.localization.notices import Notices
 from gogma_ros.localization.report import Estimate, Status, describe
-from gogma_ros.localization.scan import Scan
 from gogma_ros.localization.settings import Settings
 from gogma_ros.localization.site_map import Map
 from gogma_ros.localization.tracking import Track, Tracker
@@ -48,7 +47,7 @@ class Robot:
         self._heard_at = self._asked_at = clock()
         self._clock_agrees = True
         self._tracking_seconds: float | None = None
-        self._published: Scan | None = None
+        self._published: Track | None = None
         self._start_over()
 
     def add_scan(self, points: Array, frame: str, stamp: int, now: int) -> None:
@@ -62,8 +61,8 @@ class Robot:
         if not stamped:
             self.notices.note("stamp", "scans have a stamp of zero: using the time at which they arrive")
         elif not self._clock_agrees and self._worker and now:
-            lag = (now - stamp) / SECOND
-            self.notices.note("stamp", f"scans are stamped {lag:.0f} s behind the clock: check use_sim_time")
+            offset = f"{abs(now - stamp) / SECOND:.0f} s {'behind' if stamp < now else 'ahead of'}"
+            self.notices.note("stamp", f"scans are stamped {offset} the clock: check use_sim_time")
         self._intake.add(points, frame_name(frame), stamp, stamped=stamped)
 
     def add_transform(
@@ -124,30 +123,32 @@ class Robot:
     def status(self) -> Status:
         return describe(self._belief, self.notices.current(), self._tracking_seconds)
 
+    def reset(self, reason: str) -> None:
+        _log.warning("%s: starting again", reason)
+        # A request that is still waiting for its scan is as good as before.
+        request, self._belief.request = self._belief.request, None
+        self._belief.drop_searches(f"dropped: {reason}")
+        self._intake.clear()
+        self._start_over()
+        self._belief.request = request
+
     def close(self) -> None:
         self._belief.drop_searches("dropped: the node is stopping")
         if self._worker is not None:
             self._worker.shutdown(wait=False)
 
     def _poll(self) -> list[Estimate]:
-        before = self._belief.fix
         result = self._belief.poll()
         if result is not None and result.seconds >= self.settings.time_limit:
             self.searches_cut_short += 1
-        after = self._belief.fix
-        if after and after is not before and not (before and self._same_fix(before, after)):
-            self._broadcast.interrupt()
-            self._published = None
         return self._news()
 
-    def _same_fix(self, before: Track, after: Track) -> bool:
-        return before.scan is after.scan and self._belief.tracker.same_place(before.fit, after.fit)
-
     def _news(self) -> list[Estimate]:
-        fix = self._belief.fix
-        if fix is None or fix.scan is self._published:
+        """A scan gets one pose, and another only if a search moves it to another place."""
+        fix, published = self._belief.fix, self._published
+        if fix is None or (published is not None and self._belief.tracker.same_track(fix, published)):
             return []
-        self._published = fix.scan
+        self._published = fix
         return [Estimate.of(fix)]
 
     def _mind_the_silence(self) -> None:
@@ -169,15 +170,6 @@ class Robot:
             self._broadcast.rewind()
             self.reset(f"{source} jumped back")
         self._newest[source] = max(stamp, self._newest.get(source, stamp))
-
-    def reset(self, reason: str) -> None:
-        _log.warning("%s: starting again", reason)
-        # A request that is still waiting for its scan is as good as before.
-        request, self._belief.request = self._belief.request, None
-        self._belief.drop_searches(f"dropped: {reason}")
-        self._intake.clear()
-        self._start_over()
-        self._belief.request = request
 
     def _start_over(self) -> None:
         self._belief = Belief(Tracker(self._site_map, self.settings), self._worker)

@@ -15,12 +15,13 @@ class Scan:
     up: Array  # in the sensor's frame
     T_base_sensor: Array
     T_odom_base: Array | None
+    odom_is_static: bool  # a stand-in for odometry, which says nothing about the robot's motion
 
     def base_pose(self, T_map_sensor: Array) -> Array:
         return T_map_sensor @ invert(self.T_base_sensor)
 
     def motion_since(self, earlier: Scan) -> Array | None:
         """The base now, in the base's frame at `earlier`, if odometry covers both."""
-        if self.T_odom_base is None or earlier.T_odom_base is None:
+        if self.T_odom_base is None or earlier.T_odom_base is None or self.odom_is_static:
             return None
         return invert(earlier.T_odom_base) @ self.T_odom_base

@@ -24,6 +24,7 @@ _SLIP_METRES, _SLIP_RADIANS, _SLIP_PER_MOTION = 1.0, math.radians(15), 0.25
 _UNSEEN_SPEED, _MAX_UNSEEN_METRES = 3.0, 3.0
 # Where the scan leaves a direction free, odometry alone carries the pose, and it drifts.
 _MAX_BLIND_METRES = 20.0
+_LONG_GAP = 5 * SECOND
 _MISSES, _MISSES_SPAN, _MISSES_AT_ANY_RATE = 3, SECOND // 2, 20
 _SAME_POSE_RADIANS = math.radians(10)
 
@@ -99,9 +100,12 @@ class Tracker:
         """One track for each place, best first."""
         kept: list[Track] = []
         for each in sorted(tracks, key=lambda each: (len(each.misses), -each.fit.merit)):
-            if not any(each.scan is other.scan and self.same_place(each.fit, other.fit) for other in kept):
+            if not any(self.same_track(each, other) for other in kept):
                 kept.append(each)
         return kept
+
+    def same_track(self, first: Track, second: Track) -> bool:
+        return first.scan is second.scan and self.same_place(first.fit, second.fit)
 
     def same_place(self, first: Fit, second: Fit) -> bool:
         distance, angle = separation(first.pose, second.pose)
@@ -124,6 +128,14 @@ class Tracker:
 
 def is_beaten(fit: Fit, others: list[Fit]) -> bool:
     return any(clearly_better(other, fit) for other in others)
+
+
+def is_cut_off(scan: Scan, previous: Scan) -> bool:
+    """Whether the robot may have gone so far between two scans that a look-alike place would fit."""
+    if scan.stamp - previous.stamp <= _LONG_GAP:
+        return False
+    motion = scan.motion_since(previous)
+    return motion is None or math.hypot(*motion[:3, 3]) > _MAX_BLIND_METRES
 
 
 def _follows(old: Track, scan: Scan, fit: Fit) -> bool:

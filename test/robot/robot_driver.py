@@ -1,7 +1,8 @@
 """Drives a Robot through a simulated building, and remembers where it truly was."""
 
 import time
-from dataclasses import dataclass
+import zlib
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -12,7 +13,7 @@ from gogma_ros.localization.candidates import Hint
 from gogma_ros.localization.robot import Robot
 from gogma_ros.localization.settings import Settings
 from gogma_ros.localization.site_map import Map
-from gogma_ros.localization.transforms import SECOND
+from gogma_ros.localization.transforms import SECOND, MissingTransform, TransformBuffer
 from gogma_ros.simulation import Building
 
 START = 1000 * SECOND
@@ -31,6 +32,7 @@ DRIFT = pose(0.02, yaw=0.5)
 class Site:
     building: Building
     map: Map
+    _scans: dict = field(default_factory=dict)
 
     @classmethod
     def of(cls, building):
@@ -40,6 +42,17 @@ class Site:
     def route(self):
         """Poses of the base, which is on the floor."""
         return [T_map_sensor @ pose(z=-1) for T_map_sensor in self.building.route]
+
+    def scan(self, T_map_sensor):
+        """Remembered, since most tests drive the same few metres."""
+        key = T_map_sensor.tobytes()
+        if key not in self._scans:
+            self._scans[key] = self.building.scan(T_map_sensor, seed=zlib.crc32(key), columns=256)
+        return self._scans[key]
+
+
+def clutter(points):
+    return np.random.default_rng(0).uniform(-8, 8, (300, 3))
 
 
 def assert_close(actual, expected, metres=0.1, degrees=1.0):
@@ -74,7 +87,7 @@ class Driver:
         self.robot.add_transform(parent, child, self.now, transform[:3, 3], to_quaternion(transform), static)
 
     def look(self, T_map_base):
-        return self.site.building.scan(T_map_base @ T_BASE_LIDAR, seed=len(self.truth), columns=256)
+        return self.site.scan(T_map_base @ T_BASE_LIDAR)
 
     def move(self, T_map_base, *, carried=False):
         self.now += self.period
@@ -101,6 +114,20 @@ class Driver:
         self.now += int(seconds * SECOND)
         self.estimates += self.robot.step(self.now)
         self.transforms += self.robot.transforms_due(self.now)
+
+    def wait(self, seconds):
+        for _ in range(round(seconds * 8)):
+            self.step(1 / 8)
+
+    def pose_by_tf(self):
+        """The base in the map now, as a tf2 listener would interpolate it, or None if it could not."""
+        listener = TransformBuffer()
+        for stamp, child, T_map_child in self.transforms:
+            listener.add("map", child, stamp, T_map_child[:3, 3], to_quaternion(T_map_child))
+        try:
+            return listener.lookup("map", "odom", self.now) @ self.T_odom_base
+        except MissingTransform:
+            return None
 
     def ask(self, hint=None):
         self.robot.relocalize(Request(hint, lambda *reply: self.replies.append(reply)))

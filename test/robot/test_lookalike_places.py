@@ -12,13 +12,14 @@ from gogma_ros.geometry import apply, invert
 from gogma_ros.localization.candidates import Hint, find_candidates
 from gogma_ros.localization.site_map import Map
 from gogma_ros.localization.tracking import Tracker
+from gogma_ros.localization.transforms import SECOND
 
 
 class EmptyBox:
     """It is convex, so a sensor inside sees every surface that is within its range."""
 
     def __init__(self, size, reach):
-        grid = np.stack(np.meshgrid(*(np.linspace(0, side, round(side / 0.1) + 1) for side in size)), -1)
+        grid = np.stack(np.meshgrid(*(np.linspace(0, side, round(side / 0.15) + 1) for side in size)), -1)
         self.points, self._reach = grid[((grid == 0) | (grid == size)).any(axis=-1)], reach
 
     def scan(self, T_map_sensor, **_):
@@ -31,7 +32,7 @@ class EmptyBox:
 
 @pytest.fixture(scope="module")
 def corridor():
-    return EmptyBox((50, 3, 3), reach=6).site()
+    return EmptyBox((40, 3, 3), reach=6).site()
 
 
 def test_in_a_symmetric_room_the_hints_heading_decides():
@@ -55,13 +56,18 @@ def test_odometry_carries_the_pose_down_a_bare_corridor_but_not_for_ever(corrido
         assert_close(estimate.T_map_base, driver.truth[estimate.stamp], metres=1)
 
 
-def test_without_odometry_a_bare_corridor_gives_no_pose(corridor):
+@pytest.mark.parametrize("static_odom", [False, True])
+def test_without_odometry_a_bare_corridor_gives_no_pose(corridor, static_odom):
     driver = Driver(corridor, odometry=False)
-    driver.drive([pose(x / 2, 1.5) for x in range(4, 9)])
+    if static_odom:
+        driver.send_transform("odom", "base_link", driver.T_odom_base, static=True)
+    driver.drive([pose(x / 2, 1.5) for x in range(5, 9)])
+    expected = (driver.now + SECOND // 2, "odom") if static_odom else (driver.now, "base_link")
+    assert driver.transforms[-1][:2] == expected
     driver.robot.configure(corridor.map, replace(driver.robot.settings, time_limit=0.1))
-    driver.drive([pose(x / 2, 1.5) for x in range(9, 18)])
-    assert driver.state == "lost"
+    driver.drive([pose(x / 2, 1.5) for x in range(9, 16)])
     driver.assert_all_right()
+    assert driver.state == "lost"
 
 
 @pytest.mark.parametrize(("began_at", "poses_left"), [(6, 2), (45, 1)])

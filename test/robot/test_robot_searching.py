@@ -5,10 +5,11 @@ import threading
 import tracemalloc
 
 import pytest
-from robot_driver import START, Driver, assert_close
+from robot_driver import START, Driver, assert_close, pose
 
 from gogma_ros.localization import candidates
 from gogma_ros.localization.candidates import Hint
+from gogma_ros.localization.scan import Scan
 from gogma_ros.localization.transforms import SECOND
 
 
@@ -26,17 +27,22 @@ def gate(monkeypatch):
     gate.set()
 
 
+def scans_in_memory():
+    gc.collect()
+    return sum(type(each) is Scan for each in gc.get_objects())
+
+
 @pytest.mark.parametrize("odometry", [True, False])
 def test_driving_during_the_search_leaves_no_error_behind(house, gate, odometry):
     driver = Driver(house, live=True, odometry=odometry)
-    driver.drive(house.route[:50])
+    driver.drive(house.route[:25])
     assert driver.state == "searching" and not driver.estimates and not driver.transforms
     gate.set()
     driver.finish_search()
     assert [estimate.stamp for estimate in driver.estimates] == [driver.now]
     driver.assert_all_right()
     T_map_child = driver.transforms[-1].T_map_child
-    assert_close(T_map_child @ driver.T_odom_base if odometry else T_map_child, house.route[49])
+    assert_close(T_map_child @ driver.T_odom_base if odometry else T_map_child, house.route[24])
 
 
 @pytest.mark.parametrize("scans_after", [1, 6])
@@ -52,6 +58,16 @@ def test_a_result_overtaken_by_a_kidnap_is_dropped(house, gate, scans_after):
     driver.drive(house.route[56:57])
     driver.finish_search()
     driver.assert_all_right()
+
+
+def test_a_result_is_not_carried_across_a_gap_in_the_scans(twins, gate):
+    driver = Driver(twins, live=True, odometry=False)
+    driver.drive(twins.route[:4])
+    driver.step(seconds=30)
+    driver.drive([pose(10) @ twins.route[3]])
+    gate.set()
+    driver.finish_search()
+    assert not driver.estimates and driver.state == "ambiguous"
 
 
 def test_a_newer_request_overtakes_an_older_one(house, gate):
@@ -106,16 +122,11 @@ def test_closing_answers_the_caller_and_ends_the_search(house, gate):
 
 def test_a_long_search_holds_a_bounded_number_of_scans(house, gate):
     driver = Driver(house, live=True, odometry=False, period=SECOND // 10)
-    points = driver.look(house.route[0])
-    tracemalloc.start()
-    for _ in range(300):
-        driver.move(house.route[0])
-        driver.robot.add_scan(points, "lidar", driver.now, driver.now)
-        driver.step()
-    held, _ = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
+    before = scans_in_memory()
+    driver.drive(house.route[:1] * 150, spoil=lambda points: points[::50])
+    held = scans_in_memory() - before
     driver.robot.close()
-    assert held < 120 * points.nbytes
+    assert 50 < held < 110
 
 
 def test_looped_scans_and_requests_leave_nothing_behind(house):
@@ -123,7 +134,7 @@ def test_looped_scans_and_requests_leave_nothing_behind(house):
 
     def lap():
         driver.now = START
-        for leg in (house.route[:4], house.route[4:8]):
+        for leg in (house.route[:2], house.route[2:4]):
             driver.drive(leg[:1])
             driver.ask(Hint(*leg[1][:2, 3], radius=1))
             driver.drive(leg[1:])

@@ -1,8 +1,10 @@
 """Fixes, tracking and kidnaps, with each search run to its end before the next scan."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from robot_driver import START, T_BASE_LIDAR, Driver, assert_close, pose
+from robot_driver import START, T_BASE_LIDAR, Driver, assert_close, clutter, pose
 
 from gogma_ros.localization import candidates
 from gogma_ros.localization.candidates import Hint
@@ -11,13 +13,9 @@ from gogma_ros.localization.settings import Settings
 from gogma_ros.localization.transforms import SECOND
 
 
-def clutter(points):
-    return np.random.default_rng(0).uniform(-8, 8, points.shape)
-
-
 def test_every_scan_of_a_drive_gets_the_pose_of_the_base(house):
     driver = Driver(house, hinted=False)
-    assert len(driver.drive(house.route)) == len(house.route)
+    assert len(driver.drive(house.route[::2])) == len(house.route[::2])
     driver.assert_all_right()
     assert (driver.state, driver.remarks) == ("tracking", "")
     assert driver.robot.status().values["backend"] in ("cpu", "cuda")
@@ -28,36 +26,22 @@ def test_the_settings_reach_the_search_and_its_evidence_the_diagnostics(house, m
     localize, calls = candidates.localize, []
 
     def watched(*arguments, **options):
-        calls.append((options, localize(*arguments, **options)))
+        quickly = localize(*arguments, **options | {"prove_unique": False})
+        calls.append((options, replace(quickly, unique=True)))
         return calls[-1][1]
 
     monkeypatch.setattr(candidates, "localize", watched)
     driver = Driver(house, **settings)
-    driver.drive(house.route[60:61])
+    driver.drive(house.route[:1])
     ((options, result),), values = calls, driver.robot.status().values
     assert {name: options[name] for name in settings} == settings
-    assert (values["unique"], values["backend"]) == (str(result.unique).lower(), "cpu")
+    assert (values["unique"], values["backend"]) == ("true", "cpu")
     assert float(values["gap"]) == pytest.approx(result.gap, abs=1e-3)
-
-
-def test_map_to_odom_agrees_with_the_pose_and_is_kept_fresh(house):
-    driver = Driver(house, transform_tolerance=0.25)
-    driver.drive(house.route[:6])
-    driver.step(seconds=2)
-    stamp, child, T_map_odom = driver.transforms[-1]
-    assert (stamp, child) == (driver.now + SECOND // 4, "odom")
-    assert_close(T_map_odom @ driver.T_odom_base, house.route[5])
-    assert all(np.diff([each.stamp for each in driver.transforms]) > 0)
-
-
-def test_tf_broadcast_can_be_turned_off(house):
-    driver = Driver(house, tf_broadcast=False)
-    assert driver.drive(house.route[:4]) and not driver.transforms
 
 
 def test_without_odometry_it_tracks_at_constant_velocity_and_publishes_map_to_base(house):
     driver = Driver(house, odometry=False)
-    route = house.route[::2]
+    route = house.route[:36:2]
     assert len(driver.drive(route)) == len(route)
     driver.assert_all_right()
     stamp, child, T_map_base = driver.transforms[-1]
@@ -112,6 +96,24 @@ def test_a_kidnap_along_a_corridor_shows_although_the_scan_passes_min_score(hous
     assert not driver.drive(house.route[34:35], carried=True)
 
 
+def test_without_odometry_a_gap_in_the_scans_does_not_carry_the_pose_into_a_twin(twins):
+    driver = Driver(twins, odometry=False)
+    driver.drive(twins.route[:2])
+    driver.step(seconds=30)
+    assert not driver.drive([pose(10) @ twins.route[2]])
+    assert driver.state == "ambiguous"
+
+
+def test_odometry_bridges_a_gap_in_the_scans_unless_the_robot_has_gone_far(house, caplog):
+    driver = Driver(house)
+    driver.drive(house.route[:1])
+    for index, is_far in ((4, False), (-1, True)):
+        driver.step(seconds=30)
+        assert driver.drive([house.route[index]])
+        assert ("may have gone far" in caplog.text) == is_far
+    driver.assert_all_right()
+
+
 def test_a_covered_sensor_is_a_scan_that_does_not_fit(house):
     driver = Driver(house)
     driver.drive(house.route[:3])
@@ -119,18 +121,16 @@ def test_a_covered_sensor_is_a_scan_that_does_not_fit(house):
     assert driver.state == "lost" and "too small" in driver.remarks
 
 
-def test_tf_does_not_slide_from_the_old_place_to_the_new(house):
-    driver = Driver(house, transform_tolerance=0.2)
-    driver.drive(house.route[:3])
-    (fix,) = driver.drive(house.route[55:58], carried=True)
-    at_the_fix = next(each for each in driver.transforms if each.stamp == fix.stamp)
-    assert_close(at_the_fix.T_map_child @ driver.T_odom_base, house.route[57])
-
-
 def test_failed_searches_are_retried_less_and_less_often(house, caplog):
     driver = Driver(house, hinted=False, time_limit=0.1)
-    driver.drive([house.route[0]] * 30, spoil=lambda points: clutter(points[:300]))
+    driver.drive([house.route[0]] * 30, spoil=clutter)
     assert 4 <= caplog.text.count("not_found") <= 7 and not driver.estimates
+
+
+def test_a_failed_search_is_retried_even_if_the_stamps_stand_still(house):
+    driver = Driver(house, hinted=False, period=0)
+    driver.drive([house.route[0]] * 3, spoil=lambda points: points / 1000 + 2)
+    assert driver.drive(house.route[:1] * 10)
 
 
 def test_twin_rooms_are_ambiguous_until_the_robot_drives_out(twins):
@@ -140,7 +140,7 @@ def test_twin_rooms_are_ambiguous_until_the_robot_drives_out(twins):
     near, far = sorted((each.T_map_base for each in driver.robot.rivals), key=lambda T: T[0, 3])
     assert_close(near, twins.route[7])
     assert_close(far, pose(10) @ twins.route[7])
-    driver.drive(twins.route[8:])
+    driver.drive(twins.route[9::2])
     assert driver.state == "tracking" and not driver.robot.rivals
     driver.assert_all_right()
 

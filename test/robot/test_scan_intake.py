@@ -5,6 +5,9 @@ import pytest
 from robot_driver import T_BASE_LIDAR, Driver, assert_close, pose
 
 from gogma_ros.geometry import apply
+from gogma_ros.localization.intake import ScanIntake
+from gogma_ros.localization.notices import Notices
+from gogma_ros.localization.settings import Settings
 from gogma_ros.localization.transforms import SECOND
 
 
@@ -59,6 +62,17 @@ def test_a_scan_ahead_of_tf_waits_for_it(house):
     assert_close(driver.transforms[-1].T_map_child @ driver.T_odom_base, house.route[4])
 
 
+def test_a_fast_sensor_is_not_starved_by_odometry_that_lags(house):
+    intake = ScanIntake(Notices(), clock=lambda: tick / 100)
+    points, scans = house.scan(T_BASE_LIDAR)[::50], []
+    for tick in range(200):
+        stamp = tick * SECOND // 100
+        intake.transforms.add("odom", "lidar", stamp - SECOND * 7 // 10, (0, 0, 0), (0, 0, 0, 1))
+        intake.add(points, "lidar", stamp, stamped=True)
+        scans += intake.take(Settings(base_frame_id="lidar", min_range=0))
+    assert len(scans) > 50 and all(scan.T_odom_base is not None for scan in scans)
+
+
 def test_when_odometry_stops_poses_go_on_and_map_to_odom_does_not(house):
     driver = Driver(house)
     driver.drive(house.route[:4])
@@ -86,7 +100,7 @@ def test_tf_follows_the_robots_own_time_when_the_clock_disagrees(house):
     driver.move(house.route[0])
     driver.robot.add_scan(driver.look(house.route[0]), "lidar", driver.now, wall_time)
     assert driver.robot.step(wall_time)
-    assert driver.robot.transforms_due(wall_time)[0].stamp == driver.now + SECOND // 2
+    assert driver.robot.transforms_due(wall_time)[-1].stamp == driver.now + SECOND // 2
 
 
 def test_returns_from_the_robots_own_body_change_nothing(house):
@@ -103,11 +117,14 @@ def test_a_scan_with_nothing_left_is_reported_once(house, caplog):
     assert driver.drive(house.route[4:5])
 
 
-def test_a_cloud_in_the_odom_frame_is_taken_as_seen_from_the_base(house):
+@pytest.mark.parametrize("frame", ["odom", "camera_init"])
+def test_a_cloud_in_a_fixed_frame_is_taken_as_seen_from_the_base(house, frame):
     driver = Driver(house)
+    driver.T_odom_base = pose(500, -300, yaw=70)
+    driver.send_transform("odom", "camera_init", pose(), static=True)
     driver.move(house.route[0])
     points = apply(driver.T_odom_base @ T_BASE_LIDAR, driver.look(house.route[0]))
-    driver.robot.add_scan(points, "odom", driver.now, driver.now)
+    driver.robot.add_scan(points, frame, driver.now, driver.now)
     driver.step()
     driver.assert_all_right()
 
@@ -122,6 +139,19 @@ def test_the_imu_gives_up_when_the_robot_leans_past_max_tilt(house, imu_clock_of
     (estimate,) = driver.drive([leaning])
     np.testing.assert_allclose(estimate.track.scan.up, (leaning @ T_BASE_LIDAR)[2, :3], atol=1e-9)
     driver.assert_all_right()
+
+
+def test_an_imu_on_a_moving_mount_is_placed_at_the_scans_stamp(house):
+    driver = Driver(house)
+    driver.move(house.route[0])
+    stamp = driver.now
+    driver.send_transform("base_link", "imu", pose(), static=False)
+    driver.robot.add_imu("imu", stamp, None, (0, 0, 9.81))
+    driver.now += SECOND // 5
+    driver.send_transform("base_link", "imu", pose(pitch=30), static=False)
+    driver.robot.add_scan(driver.look(house.route[0]), "lidar", stamp, driver.now)
+    driver.step()
+    np.testing.assert_allclose(driver.estimates[0].track.scan.up, T_BASE_LIDAR[2, :3], atol=1e-9)
 
 
 def test_an_imu_with_no_mount_is_ignored_aloud(house):
