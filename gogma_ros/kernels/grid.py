@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from typing import TypeAlias
+
 import numpy as np
 from numpy.typing import NDArray
 
 from gogma_ros.kernels.structs import Address, GridStruct
 
-Coordinates = NDArray[np.int32]
+Coordinates: TypeAlias = NDArray[np.int32]
 
 LEAF_SIDE, LEAF_CELLS = 4, 64
 TILE_SIDE, TILE_LEAVES = 32, 512

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from typing import TypeAlias
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from gogma_ros.geometry import Array
 from gogma_ros.kernels.structs import PADDING, Address, Float32, SourceStruct, TargetStruct
 from gogma_ros.mixtures.sampling import voxel_groups
 
-Floats = Array | Float32
+Floats: TypeAlias = Array | Float32
 
 # In sigmas: where a bound cuts each Gaussian off, and where an alignment does.
 BOUND_REACH = 5.0
@@ -66,7 +67,7 @@ class Target:
         self._cell_start = np.zeros(nx * ny * nz + 1, np.int32)
         np.cumsum(np.bincount(cells, minlength=nx * ny * nz), out=self._cell_start[1:])
         order = np.argsort(cells, kind="stable")
-        self._rows = _padded_rows(*(row[order] for row in (*rows, heights, 1 / variances)))
+        self._rows = _padded_rows(*(row[order] for row in (*rows, heights, np.reciprocal(variances))))
 
     @property
     def means(self) -> Float32:

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 # Where a launcher's kernels find a host array. The array must not change afterwards.
 Address = Callable[[NDArray[Any]], int]
-Cubes = NDArray[np.void]
-Float32 = NDArray[np.float32]
+Cubes: TypeAlias = NDArray[np.void]
+Float32: TypeAlias = NDArray[np.float32]
 
 PADDING = 16
 CUBE = np.dtype(

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,7 @@ from gogma_ros.io.stored import quoted
 MAGIC = b"SQLite format 3\0"
 _BLOCK_ROWS = 4096
 
-_Rows = NDArray[np.int64]  # (n, 3): time, row id and topic id
+_Rows: TypeAlias = NDArray[np.int64]  # (n, 3): time, row id and topic id
 
 
 def index_sqlite(path: Path, scratch: Path) -> Storage:
