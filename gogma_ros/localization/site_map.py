@@ -13,8 +13,8 @@ from gogma_ros.errors import InputError
 from gogma_ros.geometry import Array
 from gogma_ros.io.clouds import read_cloud
 from gogma_ros.io.map_checks import warn_about_map
-from gogma_ros.io.map_file import MAGIC, VERSION, read_map_file, write_map_file
-from gogma_ros.io.paths import existing_path, first_bytes, naming_errors
+from gogma_ros.io.map_file import VERSION, is_map_file, read_map_file, write_map_file
+from gogma_ros.io.paths import existing_path, naming_errors
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.field import Progress
 from gogma_ros.limits import MAX_CLOUD_POINTS, MAX_MAP_HEIGHT
@@ -68,11 +68,7 @@ class Map:
 
 def open_map(path: str | os.PathLike[str], progress: Progress = lambda _: None) -> Map:
     found = existing_path(path)
-    with naming_errors(found):
-        is_built = found.is_file() and (
-            found.suffix.lower() == ".gmm" or first_bytes(found).startswith(MAGIC)
-        )
-    contents = read_map_file(found) if is_built else read_cloud(found)
+    contents = read_map_file(found) if is_map_file(found) else read_cloud(found)
     with naming_errors(found):
         if isinstance(contents, np.ndarray):
             return build_map(contents, None, progress)
