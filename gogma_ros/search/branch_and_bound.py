@@ -33,7 +33,7 @@ RIVAL_MARGIN = 0.05
 _RIVAL_LOOKUPS = 40_000_000
 # ... and in any case until the threshold is this far below the bound that revealed the best pose.
 _CONFIRMATION = 0.03
-_FIRST_STEP, _GROWTH = 0.02, 2.5
+_FIRST_STEP, _LONGEST_STEP, _GROWTH = 0.02, 0.1, 2.5
 # Local alignments for each batch: this many, or one for so many children in a GPU's larger batches.
 _LEAST_STARTS, _CUBES_PER_START = 16, 1 << 16
 
@@ -76,7 +76,9 @@ class Search:
                 break
             cost = self.lookups - lookups
             growth = max(cost / last_cost, 1.01) if last_cost else _GROWTH
-            step, last_cost = min(step * float(np.clip(np.log(_GROWTH) / np.log(growth), 0.5, 2)), 0.1), cost
+            step, last_cost = step * float(np.clip(np.log(_GROWTH) / np.log(growth), 0.5, 2)), cost
+            # A mixture that is not levelled peaks far above any score, and that stretch holds no pose.
+            step = min(step, max(_LONGEST_STEP, (self._swept_to - 1) / 2))
         self._record()
         logger.debug("%d cubes and %d look-ups in %.3f s", self.cubes, self.lookups, self._deadline.elapsed)
 
