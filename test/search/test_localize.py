@@ -47,7 +47,7 @@ def test_a_sensor_on_its_side_needs_up_or_every_rotation(building, building_map)
     scan, truth = apply(mount, building.scan(building.route[15])), building.route[15] @ invert(mount)
     assert is_at(localize(building_map, scan, up=mount[:3, 2], **PATIENT).pose, truth)
     assert is_at(localize(building_map, scan, max_tilt_deg=180, **PATIENT).pose, truth)
-    upright = localize(building_map, scan, max_tilt_deg=1, time_limit=3)
+    upright = localize(building_map, scan, max_tilt_deg=1, epsilon=0.2, time_limit=3)
     assert upright.status != "localized"
 
 
@@ -71,7 +71,8 @@ def test_a_wrong_hint_gives_no_pose_and_a_right_one_does(building, building_map)
     truth, scan = building.route[10], building.scan(building.route[10])
     assert is_at(localize(building_map, scan, near=(*truth[:2, 3] + 0.5, 1), **PATIENT).pose, truth)
     for elsewhere in building.route[30::12]:
-        result = localize(building_map, scan, near=(*elsewhere[:2, 3], 0.5), max_tilt_deg=1, **PATIENT)
+        hint = (*elsewhere[:2, 3], 0.5)
+        result = localize(building_map, scan, near=hint, max_tilt_deg=1, epsilon=0.2, **PATIENT)
         assert result.status != "localized"
 
 

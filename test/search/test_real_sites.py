@@ -26,7 +26,9 @@ def test_campus_scans_are_found_but_not_from_a_wrong_hint(shared_data):
     )
     for (scan, truth), (_, elsewhere) in zip(scans, scans[2:] + scans[:2]):
         assert is_fine(localize(site_map, scan, max_tilt_deg=2, time_limit=300), truth)
-        misled = localize(site_map, scan, max_tilt_deg=2, near=(*elsewhere[:2, 3], 3), time_limit=300)
+        # Proving a chance fit to the default epsilon takes five times as long.
+        hint = (*elsewhere[:2, 3], 3)
+        misled = localize(site_map, scan, max_tilt_deg=2, near=hint, epsilon=0.2, time_limit=300)
         assert misled.status != "localized"
 
 
