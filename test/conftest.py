@@ -42,3 +42,12 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the real data sets are not beside this checkout")
     return folder
+
+
+@pytest.fixture(scope="session")
+def campus_gmm(shared_data, tmp_path_factory):
+    from gogma_ros import Map
+
+    path = tmp_path_factory.mktemp("campus") / "campus.gmm"
+    Map.load(shared_data / "campus" / "map.pcd").save(path)
+    return path

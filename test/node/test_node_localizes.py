@@ -182,11 +182,11 @@ def test_bad_input_is_named_and_the_node_stays_up(start, building, room_file):
     assert is_close(peer.get_fix(building, here), base_at(here))
 
 
-def test_the_real_campus_kidnap_played_in_real_time(start, shared_data):
+def test_the_real_campus_kidnap_played_in_real_time(start, shared_data, campus_gmm):
     campus = shared_data / "campus"
     rows = np.loadtxt(campus / "kidnap.tum")
     truth = {round(row[0] * 10) * 10**8: from_quaternion(row[1:4], row[4:]) for row in rows}
-    peer = start(map=campus / "map.pcd", use_sim_time=True, max_tilt_deg=Settings().max_tilt_deg)
+    peer = start(map=campus_gmm, use_sim_time=True, max_tilt_deg=Settings().max_tilt_deg)
     with subprocess.Popen([sys.executable, "-m", "gogma_ros", "play", campus / "kidnap"]) as player:
         try:
             peer.wait(lambda: peer.poses and stamp_of(peer.poses[-1]) == max(truth), seconds=150)

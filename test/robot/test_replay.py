@@ -86,9 +86,9 @@ def test_bad_usage_gets_one_line(recording, capsys, options, cause):
     assert cause in line
 
 
-def test_the_real_campus_kidnap(shared_data, capsys):
+def test_the_real_campus_kidnap(shared_data, campus_gmm, capsys):
     campus = shared_data / "campus"
-    main(["replay", str(campus / "map.pcd"), str(campus / "kidnap")])
+    main(["replay", str(campus_gmm), str(campus / "kidnap")])
     truth, poses = read_tum((campus / "kidnap.tum").read_text()), read_tum(capsys.readouterr().out)
     errors = {stamp: separation(poses[stamp], truth[stamp]) for stamp in poses}
     assert all(metres <= 2 and np.degrees(angle) <= 10 for metres, angle in errors.values())

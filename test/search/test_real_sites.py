@@ -19,11 +19,8 @@ def is_fine(result, truth):
     return result.status == "localized" and distance < 0.5 and angle < np.radians(2.5)
 
 
-def test_campus_scans_are_found_but_not_from_a_wrong_hint(shared_data):
-    site_map, scans = (
-        Map.load(shared_data / "campus" / "map.pcd"),
-        list(posed_scans(shared_data / "campus"))[::8],
-    )
+def test_campus_scans_are_found_but_not_from_a_wrong_hint(shared_data, campus_gmm):
+    site_map, scans = Map.load(campus_gmm), list(posed_scans(shared_data / "campus"))[::8]
     for (scan, truth), (_, elsewhere) in zip(scans, scans[2:] + scans[:2]):
         assert is_fine(localize(site_map, scan, max_tilt_deg=2, time_limit=300), truth)
         # Proving a chance fit to the default epsilon takes five times as long.
