@@ -1,6 +1,8 @@
+import logging
 import os
 import signal
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -17,6 +19,11 @@ os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"
 
 # A shell's background job ignores Ctrl-C, and so would the child processes that tests send it to.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+# Once `launch` is imported, new loggers no longer propagate, and so never reach `caplog`.
+with suppress(ImportError):
+    import launch.logging  # noqa: F401
+logging.setLoggerClass(logging.Logger)
 
 
 @pytest.fixture(scope="session", autouse=True)
