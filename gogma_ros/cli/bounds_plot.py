@@ -19,7 +19,10 @@ def plot_registration(
 ) -> None:
     figure = Figure(figsize=(13, 10), layout="constrained")
     rows = figure.add_gridspec(2, 1, height_ratios=(2, 1))
-    draw_result(figure.add_subfigure(rows[0]), target, source, result)
+    alignment = figure.add_subfigure(rows[0])
+    draw_result(alignment, target, source, result)
+    for axes in alignment.axes:
+        axes.set(xlabel="x", ylabel="y")  # the clouds may be in any unit
     draw_bounds(figure.add_subfigure(rows[1]).subplots(), trace, epsilon)
     save(figure, path)
 
