@@ -68,9 +68,9 @@ OFFICE = Suite("office", 180, attitudes=4, voxel=0.2)
 SUITES = (CAMPUS, Suite("campus", 10), CITY, HALL, OFFICE, Suite("dragon", 180, voxel=0.005, is_object=True))
 
 
-def whole_site(data: Path, suite: Suite) -> tuple[Array, list[Query]]:
-    """One cloud of the site, and each of its scans once, nearly level."""
-    groups = list(Suite(suite.site).groups(data))
+def whole_site(data: Path, suite: Suite, max_tilt_deg: float = 2) -> tuple[Array, list[Query]]:
+    """One cloud of the site, and each of its scans once."""
+    groups = list(Suite(suite.site, max_tilt_deg).groups(data))
     cloud = groups[0][0] if len(groups) == 1 else _joined(read_scans(data / suite.site, about_centroid=False))
     return cloud, [query for _, queries in groups for query in queries]
 

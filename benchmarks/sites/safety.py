@@ -20,13 +20,12 @@ _STATUSES = ("localized", "ambiguous", "not_found")
 
 def foreign(args: argparse.Namespace) -> None:
     heading("Scans in another site's map", "scans", "map", *_STATUSES)
-    sites = {suite.site: whole_site(args.data, suite) for suite in _SITES}
+    sites = {suite.site: whole_site(args.data, suite, max_tilt_deg=10) for suite in _SITES}
     for mapped, (cloud, _) in sites.items():
         site_map = Map.build(cloud)
         for scanned, (_, queries) in sites.items():
             if scanned != mapped:
-                options = {"max_tilt_deg": 2, "backend": "cpu"}
-                row(scanned, mapped, *_tally(localize(site_map, scan, **options) for scan, _ in queries))
+                row(scanned, mapped, *_tally(localize(site_map, scan, backend="cpu") for scan, _ in queries))
 
 
 def hints(args: argparse.Namespace) -> None:
