@@ -17,6 +17,7 @@ from gogma_ros.search.result import DEFAULT_MIN_SCORE
 from gogma_ros.search.verdict import fits, leads, stands_out
 
 _MOST_POINTS = 50_000  # thinning more would take most of a scan's time, to keep 3,000
+_PROBED = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +48,10 @@ def track(
     rough[best] = dense.best_nearby(rough[best], starts[best])
     results = []
     for start, pose in zip(starts, dense.align(rough, DENSE_COMPONENTS)[0]):
-        found = dense.evidence(pose)
+        found = dense.evidence(pose, _PROBED)
         constrained = not len(found.free)
         if not constrained:
-            found = dense.evidence(dense.held_at(start, found))
+            found = dense.evidence(dense.held_at(start, found), _PROBED)
         in_map = rigid(None, site_map._origin) @ found.pose
         accepted = fits(found, min_score)
         convincing = accepted and constrained and stands_out(found)

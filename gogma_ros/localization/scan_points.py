@@ -20,7 +20,7 @@ def dense_scan(scan: ArrayLike, model: Model, cpu: Cpu, most_points: int = MAX_S
     points = finite_points(scan, "scan")
     if len(points) > MAX_SCAN_POINTS:
         raise InputError(f"the scan has {len(points):,} points; the limit is {MAX_SCAN_POINTS:,}")
-    points = points[:: (len(points) - 1) // most_points + 1]
+    points = np.ascontiguousarray(points[:: (len(points) - 1) // most_points + 1])
     dense = DenseScan(_within(points, MAX_SCAN_REACH * model.target.sigma), model.dense, cpu, model.fine)
     if len(dense.surface) < _FEWEST_COMPONENTS:
         raise InputError(

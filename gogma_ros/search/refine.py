@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
 from gogma_ros.geometry import Array, apply, rigid, skew
@@ -18,11 +19,13 @@ from gogma_ros.search.surface import even_surface
 DENSE_COMPONENTS, LIGHT_COMPONENTS = 3000, 300
 _POLISH_STEPS = 5
 _HOP_SIGMAS, _HOP_STEPS, _HOP_JUDGES, _HOP_GAIN = 3.0, 5, 800, 0.003
+_SAME_HOP = 0.25  # dense sigmas of movement
 # A direction is free when moving this many dense sigmas along it costs less than this share of the score.
 _PROBE_SIGMAS, _FREE_DROP = 6.0, 0.02
 # Neighbouring points share their errors, so a scan is worth about this many independent ones.
 _INDEPENDENT_POINTS = 20
 _LEAST_NOISE = 0.1  # dense sigmas; what the mixtures themselves cannot resolve
+_MINUS_SKEW = -np.array([skew(axis).ravel() for axis in np.eye(3)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +70,11 @@ class DenseScan:
         """The best maximum near a pose or its guess. Where a map's passes disagree, there are several."""
         centred = pose @ rigid(None, self.centre)
         steps = _HOP_SIGMAS * self._target.sigma * self._stiffness(centred)[1].T
-        hops = [self._moved(centred, step) @ rigid(None, -self.centre) for step in (*steps, *-steps)]
+        hops = self._moved(centred, np.concatenate([steps, -steps])) @ rigid(None, -self.centre)
         poses = self.align(np.array([guess, pose, *hops]), LIGHT_COMPONENTS, iterations=_HOP_STEPS)[0]
+        poses = poses[self._first_of_each(poses)]
+        if len(poses) == 1:
+            return np.asarray(poses[0])
         heights = self.align(poses, _HOP_JUDGES, iterations=0)[1]
         heights[0] += _HOP_GAIN  # so that a track does not flit between equals
         return np.asarray(poses[heights.argmax()])
@@ -79,17 +85,19 @@ class DenseScan:
         matches = np.minimum(samples["value"], 1).astype(float)
         return (float(matches.mean()) + self._support(matches)) / 2
 
-    def evidence(self, pose: Array) -> Evidence:
-        """The evidence at an aligned pose. Where there is a fine target, the pose is polished on it."""
+    def evidence(self, pose: Array, probed: int = DENSE_COMPONENTS) -> Evidence:
+        """The evidence at an aligned pose, whose sharpness comes from `probed` of the components.
+
+        Where there is a fine target, the pose is polished on it.
+        """
         centred = pose @ rigid(None, self.centre)
         samples = self._cpu.sample(self._target, apply(centred, self._means))
         matches = np.minimum(samples["value"], 1).astype(float)
         score = float(matches.mean())
 
         stiffness, directions = self._stiffness(centred, samples)
-        drops = np.array(
-            [1 - self._score_beside(centred, each) / max(score, 1e-9) for each in directions.T[:3]]
-        )
+        beside = self._scores_beside(centred, directions.T[:3], self._means[:probed])
+        drops = 1 - beside / max(float(matches[:probed].mean()), 1e-9)
         is_free = np.append(drops <= _FREE_DROP, [False] * 3)
         stiffness = np.where(is_free, 1e-9, np.maximum(stiffness, 1e-9))
         spread = self._noise(samples, matches) / _INDEPENDENT_POINTS * (directions / stiffness) @ directions.T
@@ -107,7 +115,7 @@ class DenseScan:
         start, end = (pose @ rigid(None, self.centre) for pose in (guess, found.pose))
         turn = Rotation.from_matrix(start[:3, :3] @ end[:3, :3].T).as_rotvec()
         back = np.append(start[:3, 3] - end[:3, 3], turn * self._lever)
-        return self._moved(end, found.free.T @ found.free @ back) @ rigid(None, -self.centre)
+        return self._moved(end, back[None] @ found.free.T @ found.free)[0] @ rigid(None, -self.centre)
 
     def _stiffness(self, centred: Array, samples: NDArray[np.void] | None = None) -> tuple[Array, Array]:
         """How firmly the fit holds the pose, and along which directions, weakest first."""
@@ -116,16 +124,25 @@ class DenseScan:
         arms = self._means[: len(samples)] @ centred[:3, :3].T / self._lever
         return np.linalg.eigh(_information(_across(samples), arms, np.minimum(samples["value"], 1)))
 
-    def _moved(self, centred: Array, step: Array) -> Array:
-        turn = Rotation.from_rotvec(step[3:] / self._lever).as_matrix()
-        return rigid(turn @ centred[:3, :3], centred[:3, 3] + step[:3])
+    def _first_of_each(self, poses: Array) -> NDArray[np.bool_]:
+        """Which poses have not climbed to the same maximum as one before them."""
+        centred = poses @ rigid(None, self.centre)
+        places = (centred[:, :3] * [*[self._lever / np.sqrt(2)] * 3, 1]).reshape(len(poses), -1)
+        return ~np.tril(cdist(places, places) < _SAME_HOP * self._target.sigma, -1).any(axis=1)
 
-    def _score_beside(self, centred: Array, direction: Array) -> float:
-        """The better score of the two poses a probe away along `direction`."""
-        probe = _PROBE_SIGMAS * self._target.sigma * direction
-        points = np.concatenate([apply(self._moved(centred, step), self._means) for step in (probe, -probe)])
-        values = self._cpu.sample(self._target, points)["value"]
-        return float(np.minimum(values, 1).reshape(2, -1).mean(axis=1).max())
+    def _moved(self, centred: Array, steps: Array) -> Array:
+        """The pose after each of the (n, 6) steps."""
+        poses = np.tile(centred, (len(steps), 1, 1))
+        poses[:, :3, :3] = Rotation.from_rotvec(steps[:, 3:] / self._lever).as_matrix() @ centred[:3, :3]
+        poses[:, :3, 3] += steps[:, :3]
+        return poses
+
+    def _scores_beside(self, centred: Array, directions: Array, means: Array) -> Array:
+        """For each direction, the better score of the two poses a probe away along it."""
+        probes = _PROBE_SIGMAS * self._target.sigma * np.concatenate([directions, -directions])
+        points = np.concatenate([apply(pose, means) for pose in self._moved(centred, probes)])
+        matches = np.minimum(self._cpu.sample(self._target, points)["value"], 1)
+        return np.asarray(matches.reshape(2, len(directions), -1).mean(axis=2).max(axis=0), float)
 
     def _support(self, matches: Array) -> float:
         """Ground fits nearly anywhere, so it must not vouch for walls that do not."""
@@ -154,6 +171,6 @@ def _across(samples: NDArray[np.void]) -> Array:
 def _information(across: Array, arms: Array, weights: Array) -> Array:
     motions = np.zeros((len(arms), 3, 6))
     motions[:, :, :3] = np.eye(3)
-    motions[:, :, 3:] = np.cross(arms[:, None], np.eye(3))
+    motions[:, :, 3:] = (arms @ _MINUS_SKEW).reshape(-1, 3, 3)
     forces = (across * weights[:, None, None]) @ motions
     return np.asarray(np.einsum("na,nb->ab", motions.reshape(-1, 6), forces.reshape(-1, 6)) / len(arms))
