@@ -17,7 +17,7 @@ from gogma_ros.search.result import DEFAULT_MIN_SCORE
 from gogma_ros.search.verdict import fits, leads, stands_out
 
 _MOST_POINTS = 50_000  # thinning more would take most of a scan's time, to keep 3,000
-_PROBED = 1000
+_PROBED = 1000  # components: enough to show a free direction, at a third of the cost
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,3 +14,8 @@ DISTANT_ANGLE = np.radians(8)
 def are_distant(poses: Array, other: Array, distance: float) -> NDArray[np.bool_]:
     distances, angles = separations(poses, other)
     return (distances > distance) | (angles > DISTANT_ANGLE)
+
+
+def as_points(poses: Array, lever: float) -> Array:
+    """Their distances are how far a cloud typically moves, if it spreads `lever` along each axis."""
+    return np.concatenate([poses[:, :3, 3], poses[:, :3, :3].reshape(-1, 9) * lever], axis=1)

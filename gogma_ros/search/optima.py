@@ -11,6 +11,7 @@ from gogma_ros.geometry import Array
 from gogma_ros.kernels.backend import Backend
 from gogma_ros.kernels.operands import ALIGN_REACH, Source, Target
 from gogma_ros.kernels.structs import AlignOptions, Cubes, Float32
+from gogma_ros.search.distant import as_points
 from gogma_ros.search.domain import Domain, centres
 
 _MOST_KEPT = 512
@@ -88,8 +89,7 @@ class Optima:
 
     def _places(self, poses: Array) -> Array:
         """Points whose distances are how far the source typically moves between poses, in sigmas."""
-        turned = poses[:, :3, :3].reshape(-1, 9) * self._lever
-        return np.concatenate([poses[:, :3, 3], turned], axis=1) / self._target.sigma
+        return as_points(poses, self._lever) / self._target.sigma
 
 
 def _squared_distances(first: Array, second: Array) -> Array:

@@ -14,6 +14,7 @@ from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.operands import ALIGN_REACH, Source, Target
 from gogma_ros.kernels.structs import AlignOptions
 from gogma_ros.mixtures.sampling import voxel_means
+from gogma_ros.search.distant import as_points
 from gogma_ros.search.surface import even_surface
 
 DENSE_COMPONENTS, LIGHT_COMPONENTS = 3000, 300
@@ -25,7 +26,6 @@ _PROBE_SIGMAS, _FREE_DROP = 6.0, 0.02
 # Neighbouring points share their errors, so a scan is worth about this many independent ones.
 _INDEPENDENT_POINTS = 20
 _LEAST_NOISE = 0.1  # dense sigmas; what the mixtures themselves cannot resolve
-_MINUS_SKEW = -np.array([skew(axis).ravel() for axis in np.eye(3)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,8 +126,7 @@ class DenseScan:
 
     def _first_of_each(self, poses: Array) -> NDArray[np.bool_]:
         """Which poses have not climbed to the same maximum as one before them."""
-        centred = poses @ rigid(None, self.centre)
-        places = (centred[:, :3] * [*[self._lever / np.sqrt(2)] * 3, 1]).reshape(len(poses), -1)
+        places = as_points(poses @ rigid(None, self.centre), self._lever / np.sqrt(2))
         return ~np.tril(cdist(places, places) < _SAME_HOP * self._target.sigma, -1).any(axis=1)
 
     def _moved(self, centred: Array, steps: Array) -> Array:
@@ -171,6 +170,6 @@ def _across(samples: NDArray[np.void]) -> Array:
 def _information(across: Array, arms: Array, weights: Array) -> Array:
     motions = np.zeros((len(arms), 3, 6))
     motions[:, :, :3] = np.eye(3)
-    motions[:, :, 3:] = (arms @ _MINUS_SKEW).reshape(-1, 3, 3)
+    motions[:, :, 3:] = np.cross(arms[:, None], np.eye(3))
     forces = (across * weights[:, None, None]) @ motions
     return np.asarray(np.einsum("na,nb->ab", motions.reshape(-1, 6), forces.reshape(-1, 6)) / len(arms))
