@@ -18,19 +18,20 @@ from gogma_ros.geometry import Array
 
 T = TypeVar("T")
 Query = tuple[Array, Array]  # a scan, and its true pose
+FLAT, LEVEL, TILTED, ANY = 0, 2, 10, 180  # degrees of tilt that the search is told to allow
+TILT_NAMES = {FLAT: "flat", LEVEL: "level", TILTED: "tilted", ANY: "any"}
 
 
 @dataclass(frozen=True)
 class Suite:
     site: str
-    max_tilt_deg: float = 2
+    max_tilt_deg: float = LEVEL
     attitudes: int = 1  # for each scan
-    voxel: float = 0.5  # for the peers
     is_object: bool = False
 
     @property
     def name(self) -> str:
-        return f"{self.site}, " + {2: "level", 10: "tilted", 180: "any"}[int(self.max_tilt_deg)]
+        return f"{self.site}, {TILT_NAMES[self.max_tilt_deg]}"
 
     @property
     def fine(self) -> tuple[float, float]:
@@ -43,7 +44,11 @@ class Suite:
     def groups(self, data: Path, most: int | None = None) -> Iterator[tuple[Array, list[Query]]]:
         """Each map's cloud with its queries. A site without a map uses all its other scans."""
         scans, rng = read_scans(data / self.site, about_centroid=self.is_object), np.random.default_rng(0)
-        every = [(scan, scan.turned(self._attitude(rng))) for scan in scans for _ in range(self.attitudes)]
+        every = [
+            (scan, scan.turned(attitude(self.max_tilt_deg, rng)))
+            for scan in scans
+            for _ in range(self.attitudes)
+        ]
         chosen = (
             every if most is None else [every[i * len(every) // most] for i in range(min(most, len(every)))]
         )
@@ -52,26 +57,25 @@ class Suite:
             return
         for scan in scans:
             if queries := [query for owner, query in chosen if owner is scan]:
-                yield _joined([other for other in scans if other is not scan]), queries
-
-    def _attitude(self, rng: np.random.Generator) -> Array:
-        """Any heading, tilted by at most 80% of what the search is told to allow."""
-        if self.max_tilt_deg == 180:
-            return Rotation.from_quat(rng.normal(size=4)).as_matrix()
-        heading, towards = rng.uniform(-np.pi, np.pi, 2)
-        lean = 0.8 * np.radians(self.max_tilt_deg) * np.sqrt(rng.uniform())
-        return Rotation.from_euler("ZYZ", [towards, lean, heading]).as_matrix()
+                yield joined([other for other in scans if other is not scan]), queries
 
 
-CAMPUS, CITY, HALL = Suite("campus"), Suite("city"), Suite("hall", voxel=0.3)
-OFFICE = Suite("office", 180, attitudes=4, voxel=0.2)
-SUITES = (CAMPUS, Suite("campus", 10), CITY, HALL, OFFICE, Suite("dragon", 180, voxel=0.005, is_object=True))
+CAMPUS, CITY, HALL, OFFICE = Suite("campus"), Suite("city"), Suite("hall"), Suite("office", ANY, attitudes=4)
 
 
-def whole_site(data: Path, suite: Suite, max_tilt_deg: float = 2) -> tuple[Array, list[Query]]:
+def attitude(max_tilt_deg: float, rng: np.random.Generator) -> Array:
+    """Any heading, tilted by at most 80% of what the search is told to allow."""
+    if max_tilt_deg == ANY:
+        return Rotation.from_quat(rng.normal(size=4)).as_matrix()
+    heading, towards = rng.uniform(-np.pi, np.pi, 2)
+    lean = 0.8 * np.radians(max_tilt_deg) * np.sqrt(rng.uniform())
+    return Rotation.from_euler("ZYZ", [towards, lean, heading]).as_matrix()
+
+
+def whole_site(data: Path, suite: Suite, max_tilt_deg: float = LEVEL) -> tuple[Array, list[Query]]:
     """One cloud of the site, and each of its scans once."""
     groups = list(Suite(suite.site, max_tilt_deg).groups(data))
-    cloud = groups[0][0] if len(groups) == 1 else _joined(read_scans(data / suite.site, about_centroid=False))
+    cloud = groups[0][0] if len(groups) == 1 else joined(read_scans(data / suite.site, about_centroid=False))
     return cloud, [query for _, queries in groups for query in queries]
 
 
@@ -88,5 +92,5 @@ def _with_peak_memory(function: Callable[..., T], *arguments: Any) -> tuple[T, f
     return result, int(kilobytes) * 1024 / 1e6
 
 
-def _joined(scans: list[Scan]) -> Array:
+def joined(scans: list[Scan]) -> Array:
     return np.concatenate([scan.points for scan in scans])
