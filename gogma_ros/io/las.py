@@ -12,10 +12,10 @@ import numpy as np
 from gogma_ros.errors import InputError
 from gogma_ros.geometry import Array
 from gogma_ros.io.las_units import declared_units
-from gogma_ros.io.laz_checks import check_laz
+from gogma_ros.io.laz_checks import check_laz, has_sound_chunk_table
 from gogma_ros.io.stored import Header, Piece, as_points, bytes_left, in_pieces, quoted
 
-_BATCH_BYTES = 1 << 23
+_BATCH_BYTES = 1 << 24  # about ten chunks of a LAZ, for as many cores
 _VLR_HEADER_SIZE = 54
 _EVLR_HEADER_SIZE = 60
 
@@ -33,10 +33,17 @@ def read_las(path: Path) -> Iterator[Piece]:
     with path.open("rb") as file:
         _check_record_counts(file)
         try:
-            with laspy.open(file, laz_backend=laspy.LazBackend.Lazrs, closefd=False) as reader:
-                if reader.header.are_points_compressed and reader.header.point_count:
-                    with path.open("rb") as second_view:
-                        check_laz(second_view, reader.header)
+            header = laspy.LasHeader.read_from(file)
+            decoder = laspy.LazBackend.Lazrs
+            if header.are_points_compressed and header.point_count:
+                file.seek(0)
+                check_laz(file, header)
+                if has_sound_chunk_table(file, header):
+                    decoder = laspy.LazBackend.LazrsParallel
+            file.seek(0)
+            # LAS 1.4 compresses each field apart, so the others need not be unpacked.
+            xyz = laspy.DecompressionSelection.XY_RETURNS_CHANNEL | laspy.DecompressionSelection.Z
+            with laspy.open(file, laz_backend=decoder, decompression_selection=xyz, closefd=False) as reader:
                 yield from _read_points(reader, path)
         except (InputError, MemoryError, GeneratorExit, KeyboardInterrupt, SystemExit):
             raise

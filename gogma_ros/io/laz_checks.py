@@ -11,6 +11,7 @@ from gogma_ros.io.stored import bytes_left
 _CHUNKED, _LAYERED = 2, 3  # compressors; LAS 1.4's point formats use the second
 _ITEMS_OFFSET = 34
 _LAYERS = {10: 9, 11: 1, 12: 2, 13: 1}  # by item type. Extra bytes have one layer each.
+_MOST_CHUNK_BYTES = 1 << 26  # unpacked
 
 
 def check_laz(file: BinaryIO, header: Any) -> None:
@@ -25,6 +26,25 @@ def check_laz(file: BinaryIO, header: Any) -> None:
     table_start = _find_chunk_table(file, header)
     if any(kind in _LAYERS for kind, _ in items):
         _check_layers(file, header, sum(_LAYERS.get(kind, size) for kind, size in items), table_start)
+
+
+def has_sound_chunk_table(file: BinaryIO, header: Any) -> bool:
+    """Whether the parallel decoder can go by it, once `check_laz` has passed."""
+    import lazrs
+
+    file.seek(0)
+    end = _find_chunk_table(file, header)
+    file.seek(header.offset_to_point_data)
+    try:
+        chunks = lazrs.read_chunk_table(file, lazrs.LazVlr(header.vlrs.get("LasZipVlr")[0].record_data))
+    except lazrs.LazrsError:
+        return False
+    return (
+        len(chunks) > 1
+        and sum(size for _, size in chunks) == end - header.offset_to_point_data - 8
+        and sum(count for count, _ in chunks) >= header.point_count
+        and all(0 < count * header.point_format.size <= _MOST_CHUNK_BYTES for count, _ in chunks)
+    )
 
 
 def _find_chunk_table(file: BinaryIO, header: Any) -> int:

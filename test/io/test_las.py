@@ -1,9 +1,12 @@
+import io
 import sys
 
 import numpy as np
 import pytest
 from cloud_files import UTM_POINTS, las, patched, read, refusal
 from numpy.testing import assert_allclose
+
+from gogma_ros.io.laz_checks import has_sound_chunk_table
 
 FOOT, US_FOOT = 0.3048, 1200 / 3937
 MODEL, GEODETIC, PROJECTED, UNIT, VERTICAL, VERTICAL_UNIT = 1024, 2048, 3072, 3076, 4096, 4099
@@ -90,6 +93,20 @@ def test_an_unreadable_coordinate_system_gets_a_warning(tmp_path, caplog, declar
 @pytest.mark.parametrize("length", [100, -50])
 def test_a_file_cut_short_is_refused(tmp_path, compress, length):
     assert "cut short" in refusal(tmp_path, "a.las", las(compress=compress)[:length])
+
+
+@pytest.mark.parametrize("point_format", [3, 7])
+def test_a_laz_of_many_chunks_is_shared_among_cores_only_if_its_table_is_sound(tmp_path, point_format):
+    laspy = pytest.importorskip("laspy", reason="needs the `las` extra")
+    points = np.random.default_rng(0).integers(0, 9000, (60_000, 3)) / 1000
+    content = las(points, point_format=point_format, compress=True)
+    header, lazrs = laspy.LasHeader.read_from(io.BytesIO(content)), pytest.importorskip("lazrs")
+    settings = lazrs.LazVlr(header.vlrs.get("LasZipVlr")[0].record_data)
+    lazrs.write_chunk_table(table := io.BytesIO(), [(50_000, 2**31 - 1)] * 2, settings)
+    table_start = int.from_bytes(content[header.offset_to_point_data :][:8], "little")
+    for data, is_sound in ((content, True), (content[:table_start] + table.getvalue(), False)):
+        assert has_sound_chunk_table(io.BytesIO(data), header) == is_sound
+        assert_allclose(read(tmp_path, "a.laz", data), points, rtol=0, atol=1e-9)
 
 
 def test_the_first_laz_compressor_is_refused_without_a_backtrace(tmp_path, capfd):
