@@ -94,10 +94,11 @@ def _cloud_rows(account: Account, recipe: Recipe) -> dict[str, str]:
 def _up_text(up: Up, recipe: Recipe) -> str:
     if recipe.up is None and not up.is_measured:
         return "taken to be z, as the cloud has too few walls to tell"
+    caveat = "" if up.knows_floor else "; no floor shows which end is up"
     if recipe.up is None and not recipe.level and up.tilt_deg <= LEVEL_ENOUGH_DEG:
-        return f"z: the walls are within {up.tilt_deg:.1f} degrees of it"
+        return f"z: the walls are within {up.tilt_deg:.1f} degrees of it{caveat}"
     source = "from the walls" if recipe.up is None else "as given"
-    return f"{as_text(up.direction)} in the cloud, {up.tilt_deg:.1f} degrees from its z, {source}"
+    return f"{as_text(up.direction)} in the cloud, {up.tilt_deg:.1f} degrees from its z, {source}{caveat}"
 
 
 def _grid_rows(plan: FloorPlan) -> dict[str, str]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from gogma_ros.geometry import Array, levelling
 from gogma_ros.maps.patches import Patches
-from gogma_ros.maps.upside_down import is_upside_down
+from gogma_ros.maps.upside_down import Sense, sense_of
 
 Z = np.array([0.0, 0.0, 1.0])
 LEVEL_ENOUGH_DEG = 5.0  # drift alone bends a map by 2 or 3, and the search allows for that
@@ -28,6 +28,7 @@ class Up:
     direction: Array = field(default_factory=Z.copy)  # a unit vector
     is_measured: bool = False
     doubt: str = ""
+    knows_floor: bool = True  # from ceiling; if not, up is the end of the vertical that is nearer z
 
     @property
     def tilt_deg(self) -> float:
@@ -44,13 +45,13 @@ def find_up(even_points: Array) -> Up:
     thickness = np.array([_thickness(patches.places, axis) for axis in axes])
     best = int(np.argmin(thickness * [_unlikeliness(axis) for axis in axes]))
     axis = axes[best]
-    is_inverted, is_sure = is_upside_down(patches, axis)
+    sense = sense_of(patches, axis)
     doubt = ""
     if thickness.min() < thickness[best] / 2:
         doubt = f"the map may lie on its side, with up along {as_text(axes[int(np.argmin(thickness))])}"
-    elif not is_sure and (is_inverted or axis[2] < 0.5):
+    elif sense is Sense.PERHAPS_DOWN or (axis[2] < 0.5 and sense not in (Sense.UP, Sense.DOWN)):
         doubt = f"floors and ceilings look alike, so up may be {as_text(-axis)}"
-    return Up(-axis if is_inverted and is_sure else axis, True, doubt)
+    return Up(-axis if sense is Sense.DOWN else axis, True, doubt, sense is not Sense.UNKNOWN)
 
 
 def as_text(direction: Array) -> str:

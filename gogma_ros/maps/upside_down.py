@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from enum import Enum, auto
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import cKDTree
@@ -11,15 +13,29 @@ from gogma_ros.maps.patches import Patches
 
 _FEWEST_LEVEL, _MOST_LEVEL, _AROUND = 50, 3000, 40  # patches
 _STEP, _FURNITURE = 0.3, 1.2  # what rises from a floor by less than the first is part of it
-_HIGHEST_SENSOR = 3.5
+# Between these, furniture and cars show near a floor, and neither they nor beams near a low ceiling.
+_DEEPEST_BEAM, _LOW_FURNITURE = 0.55, 0.9
+_LEAST_FLOOR = 0.2  # of the patches, in a cloud lower than a room
+_FEWEST_THINGS = 100  # patches, each counted for every level one that it is near
+_HEAD, _HIGHEST_SENSOR = 2.0, 3.5
 _START_RADIUS = 6.0
 
 
-def is_upside_down(patches: Patches, up: Array) -> tuple[bool, bool]:
-    """Whether `up` seems to point down, and whether that is sure. Places are in the file's own frame."""
+class Sense(Enum):
+    UP = auto()
+    PERHAPS_UP = auto()
+    UNKNOWN = auto()
+    PERHAPS_DOWN = auto()
+    DOWN = auto()
+
+
+def sense_of(patches: Patches, up: Array) -> Sense:
+    """Which way `up` really points. Places are in the file's own frame."""
     places, is_level = apply(levelling(up), patches.places), patches.lie_level(up)
-    if is_level.sum() < _FEWEST_LEVEL:
-        return False, False
+    # In a band with floor and ceiling cut away, what lies level is car roofs, desks and sliced pipes.
+    is_band = np.ptp(np.percentile(places[:, 2], [2, 98])) < _HEAD and is_level.mean() < _LEAST_FLOOR
+    if is_band or is_level.sum() < _FEWEST_LEVEL:
+        return Sense.UNKNOWN
     level = places[is_level][:_MOST_LEVEL]
     around = cKDTree(places[:, :2]).query(level[:, :2], _AROUND)[1]
     rises = places[around, 2] - level[:, 2:]
@@ -28,21 +44,27 @@ def is_upside_down(patches: Patches, up: Array) -> tuple[bool, bool]:
 
     # Under the sky, whatever is near a level surface stands on it.
     if is_bottom.sum() > 4 * is_top.sum() + _FEWEST_LEVEL / 2:
-        return False, True
+        return Sense.UP
     if is_top.sum() > 4 * is_bottom.sum() + _FEWEST_LEVEL / 2:
-        return True, _is_ragged(-rises[is_top][rises[is_top] < -_STEP])
+        return Sense.DOWN if _is_ragged(-rises[is_top][rises[is_top] < -_STEP]) else Sense.PERHAPS_DOWN
 
     # Under a roof, furniture stands on the floor; but beams hang. So the sensor's start must agree.
-    standing, hanging = (
-        np.count_nonzero((~is_level[around] & (side * rises > _STEP) & (side * rises < _FURNITURE))[chosen])
-        for side, chosen in ((1, is_bottom), (-1, is_top))
-    )
+    is_thing = ~is_level[around] & (np.abs(rises) > _DEEPEST_BEAM) & (np.abs(rises) < _LOW_FURNITURE)
+    standing, hanging = (is_thing & (rises > 0))[is_bottom].sum(), (is_thing & (rises < 0))[is_top].sum()
+    things_stand, things_hang = _outnumber(standing, hanging), _outnumber(hanging, standing)
     to_floor, to_ceiling = _room_at_origin(places[is_level])
-    if to_floor > 2 * to_ceiling and (to_floor > _HIGHEST_SENSOR or hanging > 1.5 * standing):
-        return True, True
-    if to_ceiling > 2 * to_floor and (to_ceiling > _HIGHEST_SENSOR or standing > 1.5 * hanging):
-        return False, True
-    return bool(hanging > 1.5 * standing or to_floor > 2 * to_ceiling), False
+    if to_floor > 2 * to_ceiling and (to_floor > _HIGHEST_SENSOR or things_hang):
+        return Sense.DOWN
+    if to_ceiling > 2 * to_floor and (to_ceiling > _HIGHEST_SENSOR or things_stand):
+        return Sense.UP
+    is_on_tripod = things_stand and to_floor < _HEAD  # and so may well be nearer a low ceiling
+    if things_hang or (to_floor > 2 * to_ceiling and not is_on_tripod):
+        return Sense.PERHAPS_DOWN
+    return Sense.PERHAPS_UP if things_stand else Sense.UNKNOWN
+
+
+def _outnumber(these: int, those: int) -> bool:
+    return bool(these > 1.5 * those + _FEWEST_THINGS)
 
 
 def _is_ragged(heights: Array) -> bool:

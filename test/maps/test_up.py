@@ -85,6 +85,49 @@ def test_what_cannot_be_told_is_said(rooms):
     assert not find_up(rooms).doubt
 
 
+def car_park():
+    """2.5 m high, with cars on the floor and beams under the ceiling, seen from a tripod of 1.7 m."""
+    cars = [shell(4, 1.8, 1.4) + np.array([x, y, 0]) for x in (-9, 0, 9) for y in np.arange(-7, 8, 3.5)]
+    beams = [sheet([x, -10, 1.05], [0, 20, 0], [0, 0, 0.45], 0.15) for x in range(-14, 15, 2)]
+    cloud = np.concatenate([shell(30, 20, 2.5), *cars, *beams]) - [0, 0, 0.7]
+    return cloud + np.random.default_rng(0).normal(0, 0.01, cloud.shape)
+
+
+def test_a_tripod_under_low_beams_raises_a_doubt_only_when_upside_down():
+    up = find_up(car_park())
+    assert up.tilt_deg < 1 and up.knows_floor and not up.doubt
+    assert "look alike" in find_up(apply(turn("x", 180), car_park())).doubt
+
+
+def test_a_band_with_no_floor_is_not_taken_for_upside_down_by_its_car_roofs():
+    cloud = car_park()
+    up = find_up(cloud[(cloud[:, 2] > -1.6) & (cloud[:, 2] < 0.3)])
+    assert up.tilt_deg < 1 and not up.knows_floor and not up.doubt
+
+
+@pytest.mark.parametrize("name", ["garage", "office"])
+def test_real_tripod_scans_raise_a_doubt_only_when_upside_down(shared_data, name):
+    rows = [line.split() for line in (shared_data / name / "poses.txt").read_text().splitlines()]
+    poses = np.array([row[1:] for row in rows], float).reshape(-1, 3, 4)
+    cloud = np.concatenate(
+        [
+            read_cloud(shared_data / name / row[0]) @ pose[:, :3].T + pose[:, 3]
+            for row, pose in zip(rows, poses)
+        ]
+    )
+    even = thinned(cloud, 0.63 * default_resolution(cloud))
+    assert not find_up(even).doubt
+    assert "look alike" in find_up(apply(turn("x", 180), even)).doubt
+
+
+def test_the_halls_own_lean_is_found(shared_data):
+    floor = [-0.0464, 0.0067, 0.9989]  # the normal of its largest plane, by RANSAC
+    cloud = read_cloud(shared_data / "hall/map.pcd")
+    even, T_saved_file = thinned(cloud, 0.63 * default_resolution(cloud)), turn("y", 37)
+    found = find_up(apply(T_saved_file, even)).direction
+    assert np.degrees(np.linalg.norm(found - T_saved_file[:3, :3] @ floor)) < 0.75
+
+
 def test_an_upright_scan_is_found_in_a_tilted_maps_own_frame(building, tmp_path, caplog):
     T_saved_level = rigid(None, [100, 0, 7]) @ turn("xy", (10, 37))
     cloud = apply(T_saved_level, building.surface_points(0.15))
