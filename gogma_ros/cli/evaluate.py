@@ -10,7 +10,7 @@ from gogma_ros.arguments import check_range, check_search_settings
 from gogma_ros.cli.output_paths import map_plot_path
 from gogma_ros.cli.progress import progress_bar
 from gogma_ros.evaluation.scanner import Scanner
-from gogma_ros.evaluation.trials import OUTCOMES, Trial, run_trials
+from gogma_ros.evaluation.trials import OUTCOMES, Place, run_trials
 from gogma_ros.geometry import Array
 from gogma_ros.io.paths import existing_path
 from gogma_ros.kernels.backend import BACKENDS, choose_backend
@@ -19,11 +19,12 @@ from gogma_ros.maps.site_map import open_map, site_of
 from gogma_ros.verdict.result import Result
 
 _CAVEAT = "Scans made from the map flatter it: real ones also see clutter, change and what was never mapped."
+_FLAT_HEADINGS, _CLOUD_HEADINGS = 8, 2  # a laser sees less, and is searched for far sooner
 _EXAMPLES = """examples:
   gogma evaluate site.gmm --plot places.png
   gogma evaluate floor.yaml --range 12 --fov 270 --places 100
 
-The exit status is 0 when every place was localized, 1 when some was not, and 2 for bad input."""
+The exit status is 0 when every scan was localized, 1 when some was not, and 2 for bad input."""
 
 
 def add_parser(commands: argparse._SubParsersAction) -> None:
@@ -40,6 +41,7 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
         ("--range", usual.reach, "M", "how far the sensor sees"),
         ("--fov", usual.fov_deg, "DEG", "its horizontal field of view"),
         ("--height", usual.height, "M", "its height above the floor of a 3D map"),
+        ("--map-error", usual.map_error, "M", "how far real surfaces are from the mapped ones"),
         ("--time-limit", 20.0, "S", "seconds for each search"),
     ):
         add(
@@ -49,6 +51,12 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
             metavar=metavar,
             help=f"{meaning} (default {default:g})",
         )
+    add(
+        "--headings",
+        type=int,
+        metavar="N",
+        help=f"scans at each place (default {_FLAT_HEADINGS} in a flat map, and {_CLOUD_HEADINGS} in others)",
+    )
     add("--backend", choices=BACKENDS, default="auto", help="auto takes a GPU when there is one")
     add("--threads", type=int, default=0, metavar="N", help="cores to use (default: all)")
     add("--plot", metavar="FILE.png", help="draw the places on the map")
@@ -57,8 +65,10 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    scanner = Scanner(args.range, args.fov, args.height)
+    scanner = Scanner(args.range, args.fov, args.height, args.map_error)
     check_range("places", args.places, 1, 10_000)
+    if args.headings is not None:
+        check_range("headings", args.headings, 1, 360)
     check_search_settings(0.1, args.time_limit, args.threads)
     choose_backend(args.backend, args.threads)
     path = existing_path(args.map)
@@ -71,29 +81,36 @@ def run(args: argparse.Namespace) -> int:
             site_map, scan, time_limit=args.time_limit, backend=args.backend, threads=args.threads
         )
 
+    headings = args.headings or (_FLAT_HEADINGS if site_of(site_map).floor_plan else _CLOUD_HEADINGS)
     with progress_bar("searching") as report:
-        trials = run_trials(site_map, scanner, args.places, search, report)
-    counts = Counter(trial.outcome for trial in trials)
-    tally = f"{path.name}: {len(trials)} places: " + ", ".join(f"{counts[name]} {name}" for name in OUTCOMES)
+        places = run_trials(site_map, scanner, args.places, headings, search, report)
+    counts = Counter(trial.outcome for place in places for trial in place.trials)
+    weak = sorted((place for place in places if place.failures), key=lambda place: -len(place.failures))
+    tally = f"{path.name}: {len(places)} places, {counts.total()} scans: "
+    tally += ", ".join(f"{counts[name]} {name}" for name in OUTCOMES)
     if args.json:
-        print(*map(_as_json, trials), sep="\n")
+        print(*map(_as_json, places), sep="\n")
     else:
-        print(tally, *(_as_text(each) for each in trials if each.outcome != "localized"), _CAVEAT, sep="\n")
+        print(tally, *map(_as_text, weak), _CAVEAT, sep="\n")
     if plot:
         from gogma_ros.cli.map_plot import plot_trials
 
-        plot_trials(plot, site_of(site_map), trials, f"{tally}\n{_CAVEAT}")
-    return int(counts["localized"] < len(trials))
+        plot_trials(plot, site_of(site_map), places, f"{tally}\n{_CAVEAT}")
+    return int(bool(weak))
 
 
-def _as_json(trial: Trial) -> str:
+def _as_json(place: Place) -> str:
+    trial, counts = place.worst, {"scans": len(place.trials), "failed": len(place.failures)}
     poses = {"pose": trial.pose.tolist(), "lookalikes": [pose.tolist() for pose in trial.lookalikes]}
-    return json.dumps({"outcome": trial.outcome, **poses, "message": trial.message})
+    return json.dumps({"outcome": trial.outcome, **counts, **poses, "message": trial.message})
 
 
-def _as_text(trial: Trial) -> str:
-    def place(pose: Array) -> str:
+def _as_text(place: Place) -> str:
+    def spot(pose: Array) -> str:
         return "({:.1f}, {:.1f}, {:.1f})".format(*pose[:3, 3])
 
-    why = f"looks like {', '.join(map(place, trial.lookalikes[:3]))}" if trial.lookalikes else trial.message
-    return f"  {trial.outcome} at {place(trial.pose)}: {why}"
+    trial = place.worst
+    why = f"looks like {', '.join(map(spot, trial.lookalikes[:3]))}" if trial.lookalikes else trial.message
+    return (
+        f"  {trial.outcome} at {spot(trial.pose)}, {len(place.failures)} of {len(place.trials)} failed: {why}"
+    )

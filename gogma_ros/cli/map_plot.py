@@ -10,12 +10,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gogma_ros.cli.pose_plot import save, view_of
-from gogma_ros.evaluation.trials import Trial
-from gogma_ros.geometry import Array, apply, invert
+from gogma_ros.evaluation.trials import Place
+from gogma_ros.geometry import Array, apply, invert, rigid
 from gogma_ros.maps.floor_plan import FREE, OCCUPIED, UNKNOWN
 from gogma_ros.maps.site import Site
 
 _MOST_POINTS, _PIXELS = 400_000, 1500
+_MOST_LOOKALIKES = 2
 _MARKS = {
     "localized": ("o", "tab:blue"),
     "ambiguous": ("D", "tab:orange"),
@@ -42,7 +43,8 @@ def plot_map(path: Path, site: Site, title: str) -> None:
     save(figure, path)
 
 
-def plot_trials(path: Path, site: Site, trials: Sequence[Trial], title: str) -> None:
+def plot_trials(path: Path, site: Site, places: Sequence[Place], title: str) -> None:
+    """A place's mark is its worst outcome, and grows with the share of its scans that failed."""
     figure = Figure(figsize=(9, 9.5), layout="constrained")
     figure.suptitle(title, fontsize=10)
     axes = figure.subplots()
@@ -51,15 +53,23 @@ def plot_trials(path: Path, site: Site, trials: Sequence[Trial], title: str) -> 
     def seen(poses: Sequence[Array]) -> Array:
         return to_view(site, apply(invert(site.T_map_model), np.array(poses)[:, :3, 3]))[:, :2].T
 
-    for trial in trials:
-        for other in trial.lookalikes:
-            axes.plot(*seen([trial.pose, other]), ".-", color=_MARKS[trial.outcome][1], linewidth=0.8)
+    tick = np.ptp(axes.get_xlim()) / 40
+    for trial in (trial for place in places for trial in place.failures):
+        ahead = trial.pose @ rigid(None, [tick, 0, 0])
+        axes.plot(*seen([trial.pose, ahead]), color=_MARKS[trial.outcome][1], linewidth=1.8)
+    for trial in (place.worst for place in places):
+        for other in trial.lookalikes[:_MOST_LOOKALIKES]:
+            axes.plot(*seen([trial.pose, other]), ".:", color=_MARKS[trial.outcome][1], linewidth=0.7)
     for outcome, (marker, colour) in _MARKS.items():
-        if poses := [trial.pose for trial in trials if trial.outcome == outcome]:
-            axes.plot(*seen(poses), marker, color=colour, markeredgecolor="w", markersize=9, label=outcome)
-    if any(trial.lookalikes for trial in trials):
-        axes.plot([], [], ".-", color="tab:orange", linewidth=0.8, label="looks like")
-    axes.legend(loc="upper right")
+        if chosen := [place for place in places if place.worst.outcome == outcome]:
+            areas = [35 + 150 * len(place.failures) / len(place.trials) for place in chosen]
+            spots = seen([place.worst.pose for place in chosen])
+            axes.scatter(*spots, areas, colour, marker=marker, edgecolors="w", zorder=3, label=outcome)
+    if any(place.failures for place in places):
+        axes.plot([], [], color="tab:orange", linewidth=1.8, label="a heading that failed")
+    if any(place.worst.lookalikes for place in places):
+        axes.plot([], [], ".:", color="tab:orange", linewidth=0.7, label="looks like")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.05), ncol=6, fontsize=9)
     save(figure, path)
 
 

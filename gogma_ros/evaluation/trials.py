@@ -17,6 +17,7 @@ from gogma_ros.maps.site_map import Map, site_of
 from gogma_ros.verdict.result import Result
 
 OUTCOMES = ("localized", "ambiguous", "not_found", "wrong")
+_WORST_LAST = ("localized", "not_found", "ambiguous", "wrong")  # a look-alike says more than a miss
 _RIGHT_METRES, _RIGHT_ANGLE = 1.0, np.radians(10)
 
 
@@ -28,27 +29,42 @@ class Trial:
     message: str
 
 
+@dataclass(frozen=True, eq=False)
+class Place:
+    trials: tuple[Trial, ...]  # at headings evenly round
+
+    @property
+    def worst(self) -> Trial:
+        return max(self.trials, key=lambda trial: _WORST_LAST.index(trial.outcome))
+
+    @property
+    def failures(self) -> list[Trial]:
+        return [trial for trial in self.trials if trial.outcome != "localized"]
+
+
 def run_trials(
     site_map: Map,
     scanner: Scanner,
     count: int,
+    headings: int,
     search: Callable[[Array], Result],
     progress: Callable[[float], None] = lambda _: None,
-) -> list[Trial]:
+) -> list[Place]:
     """The places, headings and scans are the same on every run."""
     site, rng = site_of(site_map), np.random.default_rng(0)
     surfaces = cKDTree(site.model.dense.means.astype(float), balanced_tree=False)
-    places = sensor_places(site, surfaces, scanner.height, count)
+    positions = sensor_places(site, surfaces, scanner.height, count)
     trials = []
-    for place in places:
-        T_model_sensor = rigid(Rotation.from_euler("z", rng.uniform(-np.pi, np.pi)).as_matrix(), place)
-        scan, pose = scanner.scan(site, surfaces, T_model_sensor, rng), site.T_map_model @ T_model_sensor
-        try:
-            trials.append(_judged(pose, search(scan)))
-        except InputError as error:  # too little is in range
-            trials.append(Trial(pose, "not_found", (), str(error)))
-        progress(len(trials) / len(places))
-    return trials
+    for position in positions:
+        for yaw in 2 * np.pi * (rng.uniform() + np.arange(headings) / headings):
+            T_model_sensor = rigid(Rotation.from_euler("z", yaw).as_matrix(), position)
+            scan, pose = scanner.scan(site, surfaces, T_model_sensor, rng), site.T_map_model @ T_model_sensor
+            try:
+                trials.append(_judged(pose, search(scan)))
+            except InputError as error:  # too little is in range
+                trials.append(Trial(pose, "not_found", (), str(error)))
+            progress(len(trials) / (headings * len(positions)))
+    return [Place(tuple(trials[start : start + headings])) for start in range(0, len(trials), headings)]
 
 
 def _judged(pose: Array, result: Result) -> Trial:

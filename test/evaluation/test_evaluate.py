@@ -18,8 +18,8 @@ NOTHING = SimpleNamespace(status="not_found", pose=None, rivals=(), message="")
 
 def simulated(site_map, scanner, count):
     scans = []
-    trials = run_trials(site_map, scanner, count, lambda scan: scans.append(scan) or NOTHING)
-    return np.array([trial.pose for trial in trials]), scans
+    places = run_trials(site_map, scanner, count, 1, lambda scan: scans.append(scan) or NOTHING)
+    return np.array([place.worst.pose for place in places]), scans
 
 
 @pytest.fixture
@@ -39,22 +39,33 @@ def floor(tmp_path):
 
 
 def test_twin_rooms_look_alike_and_the_odd_one_is_found(floor, tmp_path, capsys):
-    options = ["--places", "3", "--time-limit", "300", "--json", "--plot", str(tmp_path / "places.png")]
+    options = [
+        "--places",
+        "3",
+        "--headings",
+        "2",
+        "--time-limit",
+        "300",
+        "--json",
+        "--plot",
+        str(tmp_path / "places.png"),
+    ]
     assert main(["evaluate", str(floor), *options]) == 1
     trials = sorted(
         map(json.loads, capsys.readouterr().out.splitlines()), key=lambda each: each["pose"][0][3]
     )
     assert [trial["outcome"] for trial in trials] == ["ambiguous", "ambiguous", "localized"]
+    assert [(trial["failed"], trial["scans"]) for trial in trials] == [(2, 2), (2, 2), (0, 2)]
     for trial, shift in zip(trials, (8, -8)):
         twin = rigid(None, [shift, 0, 0]) @ trial["pose"]
-        assert any(np.allclose(other, twin, rtol=0, atol=0.1) for other in trial["lookalikes"])
+        assert any(np.allclose(other, twin, rtol=0, atol=0.3) for other in trial["lookalikes"])
     assert np.asarray(Image.open(tmp_path / "places.png").convert("L")).std() > 10
 
 
 def test_a_laser_keeps_to_its_room_and_its_view(floor):
-    poses, scans = simulated(Map.load(floor), Scanner(fov_deg=90), 3)
+    poses, scans = simulated(Map.load(floor), Scanner(fov_deg=90, map_error=0), 3)
     for pose, scan in zip(poses, scans):
-        assert len(scan) == 180 and not scan[:, 2].any()
+        assert len(scan) == 90 and not scan[:, 2].any()
         assert np.abs(np.arctan2(scan[:, 1], scan[:, 0])).max() < np.radians(55)
         assert ((apply(pose, scan)[:, 0] - 99) // 8 == (pose[0, 3] - 99) // 8).all()
 
@@ -67,7 +78,7 @@ def test_a_sensor_stands_upright_on_each_floor_of_a_tilted_map_and_not_on_its_ro
     pitch = np.ptp(storey[:, 2])
     cloud = apply(T_map_level, np.vstack([storey, np.add(storey, [0, 0, pitch])]))
     poses, scans = simulated(
-        Map.build(cloud, resolution=0.4, up=T_map_level[:3, 2]), Scanner(8, height=0.8), 10
+        Map.build(cloud, resolution=0.4, up=T_map_level[:3, 2]), Scanner(8, height=0.8, map_error=0), 10
     )
     level = np.linalg.inv(T_map_level) @ poses
     np.testing.assert_allclose(level[:, 2, 2], 1)
@@ -80,17 +91,26 @@ def test_a_sensor_stands_upright_on_each_floor_of_a_tilted_map_and_not_on_its_ro
         assert tree.query(apply(pose, scan))[0].max() < 0.3
 
 
-def test_a_fix_somewhere_else_is_called_wrong(floor):
+def test_a_place_is_as_bad_as_its_worst_heading_and_a_fix_elsewhere_is_wrong(floor):
     elsewhere = SimpleNamespace(status="localized", pose=np.eye(4), rivals=(), message="")
-    assert [trial.outcome for trial in run_trials(Map.load(floor), Scanner(), 1, lambda _: elsewhere)] == [
-        "wrong"
-    ]
+    results = iter([NOTHING, elsewhere, NOTHING, NOTHING])
+    (place,) = run_trials(Map.load(floor), Scanner(), 1, 4, lambda _: next(results))
+    assert place.worst is place.trials[1] and place.worst.outcome == "wrong"
+    np.testing.assert_allclose(place.trials[0].pose[:3, 1], place.trials[1].pose[:3, 0], atol=1e-9)
+
+
+def test_a_scan_is_bent_smoothly_by_the_maps_error(floor):
+    site_map = Map.load(floor)
+    exact, bent = (np.array(simulated(site_map, Scanner(map_error=error), 12)[1]) for error in (0, 0.1))
+    shifts = (bent - exact)[..., :2]
+    assert 0.08 < np.sqrt(np.mean(shifts**2)) < 0.12
+    assert np.median(np.abs(np.diff(shifts, axis=1))) < 0.01
 
 
 def test_a_sensor_that_sees_nothing_is_not_found_and_the_summary_warns(floor, capsys):
     assert main(["evaluate", str(floor), "--places", "1", "--range", "0.5"]) == 1
     summary = capsys.readouterr().out
-    assert "0 localized, 0 ambiguous, 1 not_found" in summary and "flatter" in summary
+    assert "0 localized, 0 ambiguous, 8 not_found" in summary and "flatter" in summary
 
 
 def test_a_map_with_no_floor_is_refused():
@@ -99,7 +119,7 @@ def test_a_map_with_no_floor_is_refused():
         simulated(Map.build(wall, resolution=0.4), Scanner(), 3)
 
 
-@pytest.mark.parametrize("option", ["--places", "--range", "--fov", "--height"])
+@pytest.mark.parametrize("option", ["--places", "--range", "--fov", "--height", "--headings", "--map-error"])
 def test_a_bad_setting_is_named(floor, capsys, option):
-    assert main(["evaluate", str(floor), option, "0"]) == 2
+    assert main(["evaluate", str(floor), option, "-1"]) == 2
     assert f"{option[2:]} must be" in capsys.readouterr().err
