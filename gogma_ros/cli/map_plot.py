@@ -63,8 +63,8 @@ def plot_trials(path: Path, site: Site, places: Sequence[Place], title: str) -> 
     for outcome, (marker, colour) in _MARKS.items():
         if chosen := [place for place in places if place.worst.outcome == outcome]:
             areas = [35 + 150 * len(place.failures) / len(place.trials) for place in chosen]
-            spots = seen([place.worst.pose for place in chosen])
-            axes.scatter(*spots, areas, colour, marker=marker, edgecolors="w", zorder=3, label=outcome)
+            x, y = seen([place.worst.pose for place in chosen])
+            axes.scatter(x, y, areas, colour, marker=marker, edgecolors="w", zorder=3, label=outcome)
     if any(place.failures for place in places):
         axes.plot([], [], color="tab:orange", linewidth=1.8, label="a heading that failed")
     if any(place.worst.lookalikes for place in places):
