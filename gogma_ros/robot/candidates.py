@@ -107,7 +107,7 @@ def _refit(tracker: Tracker, scan: Scan, result: Result) -> list[Track]:
     rivals = result.rivals if result.status == "ambiguous" else ()
     fits = tracker.align(scan.points, [result.pose, *(rival.pose for rival in rivals)])
     sound = [fit for fit in fits if fit.accepted and fit.constrained and tracker.sweep_agrees(scan, fit)]
-    return tracker.distinct([Track(scan, fit, (fit.merit,)) for fit in sound])
+    return tracker.distinct([Track(scan, fit, (fit.evidence,)) for fit in sound])
 
 
 def _is_inside(track: Track, hint: Hint, tracker: Tracker) -> bool:

@@ -11,16 +11,15 @@ from numpy.typing import ArrayLike
 from gogma_ros.geometry import Array, invert, turned_covariance
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.maps.site_map import Map, site_of
-from gogma_ros.verdict.confidence import SURE, confidence
+from gogma_ros.verdict.confidence import SURE, confidence, merit
 from gogma_ros.verdict.decision import fits
-from gogma_ros.verdict.evidence import Witness
+from gogma_ros.verdict.evidence import Evidence, Witness
 from gogma_ros.verdict.refine import DENSE_COMPONENTS, LIGHT_COMPONENTS
 from gogma_ros.verdict.result import DEFAULT_MIN_SCORE
 from gogma_ros.verdict.scan_points import dense_scan
 
 _MOST_POINTS = 50_000  # thinning more would take most of a scan's time, to keep 3,000
 _PROBED = 1000  # components: enough to show a free direction, at a third of the cost
-_LEAD = 0.1  # of its merit: a fit is clearly better than another that has this much less
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +29,16 @@ class Fit:
     covariance: Array
     accepted: bool  # it fits well enough to publish
     constrained: bool  # the scan leaves no direction free
-    merit: float
-    confidence: float  # as a first fix, were there no other candidate
-    unmapped: float
-    contradicted: float
+    evidence: Evidence
+
+    @property
+    def merit(self) -> float:
+        return merit(self.evidence)
+
+    @property
+    def confidence(self) -> float:
+        """As a first fix, were there no other candidate."""
+        return confidence(self.evidence)
 
     @property
     def convincing(self) -> bool:
@@ -69,14 +74,7 @@ def track(
                 covariance=turned_covariance(site.T_map_model, found.covariance),
                 accepted=fits(found, evidence, min_score),
                 constrained=constrained,
-                merit=found.merit,
-                confidence=confidence(evidence),
-                unmapped=evidence.unmapped,
-                contradicted=evidence.contradicted,
+                evidence=evidence,
             )
         )
     return results
-
-
-def clearly_better(first: Fit, second: Fit) -> bool:
-    return second.merit < first.merit * (1 - _LEAD)

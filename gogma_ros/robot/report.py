@@ -11,6 +11,7 @@ from gogma_ros.robot.fit import Fit
 from gogma_ros.robot.planar import flattened
 from gogma_ros.robot.state_machine import StateMachine
 from gogma_ros.robot.tracking import Track
+from gogma_ros.verdict.evidence import Evidence
 from gogma_ros.verdict.result import Result
 
 
@@ -48,7 +49,7 @@ def describe(machine: StateMachine, notices: list[str], own_values: dict[str, st
         within = result.proven_within
         values |= {
             "backend": result.backend,
-            **_judgement(result),
+            **_judgement(result, result),
             "gap": f"{result.gap:.3f}",
             "certified": str(result.certified).lower(),
             "unique": str(result.unique).lower(),
@@ -56,14 +57,19 @@ def describe(machine: StateMachine, notices: list[str], own_values: dict[str, st
             "search_seconds": f"{result.seconds:.3f}",
         }
     if machine.fix is not None:
-        values |= _judgement(machine.fix.fit)
+        values |= _judgement(machine.fix.fit, machine.fix.fit.evidence)
     elif machine.tracks:  # The search's confidence stays, since a fit's own ignores its rivals.
         values["score"] = f"{machine.tracks[0].fit.score:.3f}"
     return Status(machine.state, [*_remarks(machine, notices), *notices], values)
 
 
-def _judgement(of: Result | Fit) -> dict[str, str]:
-    return {name: f"{getattr(of, name):.3f}" for name in ("score", "confidence", "unmapped", "contradicted")}
+def _judgement(of: Result | Fit, shares: Result | Evidence) -> dict[str, str]:
+    return {
+        "score": f"{of.score:.3f}",
+        "confidence": f"{of.confidence:.3f}",
+        "unmapped": f"{shares.unmapped:.3f}",
+        "contradicted": f"{shares.contradicted:.3f}",
+    }
 
 
 def _remarks(machine: StateMachine, notices: list[str]) -> list[str]:

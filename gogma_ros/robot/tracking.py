@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import median
 
@@ -11,14 +12,14 @@ import numpy as np
 from gogma_ros.errors import InputError
 from gogma_ros.geometry import Array, rigid, separation
 from gogma_ros.maps.site_map import Map
-from gogma_ros.robot.fit import Fit, clearly_better, track
+from gogma_ros.robot.fit import Fit, track
 from gogma_ros.robot.scan import Scan
 from gogma_ros.robot.settings import Settings
 from gogma_ros.robot.transforms import SECOND, interpolate
+from gogma_ros.verdict.decision import beats, is_rival
+from gogma_ros.verdict.evidence import Evidence
 
-# A wrong place can pass min_score, but seldom fits nearly as well as the right one just did. Merit shows
-# it better than score, which floors and ceilings keep high.
-_MERIT_KEPT, _MERITS_REMEMBERED = 0.85, 5
+_SUPPORT_KEPT, _FITS_REMEMBERED = 0.85, 5
 # How far alignment may move a prediction. Any further, and it has slid into some other fit.
 _SLIP_METRES, _SLIP_RADIANS, _SLIP_PER_MOTION = 1.0, math.radians(15), 0.25
 _UNSEEN_SPEED, _MAX_UNSEEN_METRES = 3.0, 3.0
@@ -35,7 +36,7 @@ class Track:
 
     scan: Scan
     fit: Fit
-    merits: tuple[float, ...]
+    recent: tuple[Evidence, ...]  # of the last few fits
     before: tuple[int, Array] | None = None  # the stamp and the base's pose one fit earlier
     blind_metres: float = 0.0
     misses: tuple[int, ...] = ()  # the stamps of the scans that have not fitted since
@@ -61,11 +62,11 @@ class Track:
         return interpolate(self.before[1], self.T_map_base, 1 + ahead)
 
     def moved(self, scan: Scan, fit: Fit) -> Track:
-        merits = (*self.merits, fit.merit)[-_MERITS_REMEMBERED:]
+        recent = (*self.recent, fit.evidence)[-_FITS_REMEMBERED:]
         travelled, _ = separation(self.T_map_base, scan.base_pose(fit.pose))
         blind_metres = 0.0 if fit.constrained else self.blind_metres + travelled
         before = self.scan.stamp, self.T_map_base
-        return Track(scan, fit, merits, before, blind_metres, (), self.rival_since)
+        return Track(scan, fit, recent, before, blind_metres, (), self.rival_since)
 
     def missed(self, scan: Scan) -> Track:
         return replace(self, misses=(*self.misses, scan.stamp))
@@ -116,7 +117,7 @@ class Tracker:
         if scan.sweep is scan.points:
             return True
         (alone,) = self.align(scan.sweep, [fit.pose])
-        return alone.merit >= _MERIT_KEPT * fit.merit and self.same_place(alone, fit)
+        return holds_up(alone, [fit.evidence]) and self.same_place(alone, fit)
 
     def _vet(self, old: Track, scan: Scan, fit: Fit) -> Fit | None:
         """The fit if it can be believed; without odometry, maybe a better one from close by."""
@@ -127,7 +128,19 @@ class Tracker:
 
 
 def is_beaten(fit: Fit, others: list[Fit]) -> bool:
-    return any(clearly_better(other, fit) for other in others)
+    """Whether the verdict would rule this fit out, beside other fits of the same scan."""
+    return not all(is_rival(fit.evidence, other.evidence) for other in others)
+
+
+def holds_up(fit: Fit, earlier: Sequence[Evidence]) -> bool:
+    """Whether a fit is about as good as those of other scans just before it. A wrong place seldom is.
+
+    Merit falls whenever the view gets plainer, and a look-alike place can be convincing. So support must
+    last, unless the fit is both convincing and no worse in merit, as where the map lacks a patch.
+    """
+    if fit.evidence.support >= _SUPPORT_KEPT * median(each.support for each in earlier):
+        return True
+    return fit.convincing and 2 * sum(beats(each, fit.evidence) for each in earlier) < len(earlier)
 
 
 def is_cut_off(scan: Scan, previous: Scan) -> bool:
@@ -141,7 +154,7 @@ def is_cut_off(scan: Scan, previous: Scan) -> bool:
 def _follows(old: Track, scan: Scan, fit: Fit) -> bool:
     """Whether `fit` continues the track, as opposed to being the nearest fit after a kidnap."""
     has_odometry = scan.motion_since(old.scan) is not None
-    if not fit.accepted or fit.merit < _MERIT_KEPT * median(old.merits):
+    if not fit.accepted or not holds_up(fit, old.recent):
         return False
     if not fit.constrained and (not has_odometry or old.blind_metres > _MAX_BLIND_METRES):
         return False

@@ -39,8 +39,8 @@ def test_the_settings_reach_the_search_and_its_evidence_the_diagnostics(house, m
     assert (values["unique"], values["backend"]) == ("true", "cpu")
     assert values["proven_within"] == "0.50 m, 4.0 degrees"
     fit = driver.estimates[-1].track.fit
-    for name in ("confidence", "unmapped", "contradicted"):
-        assert float(values[name]) == pytest.approx(getattr(fit, name), abs=1e-3)
+    for name, of in (("confidence", fit), ("unmapped", fit.evidence), ("contradicted", fit.evidence)):
+        assert float(values[name]) == pytest.approx(getattr(of, name), abs=1e-3)
     assert float(values["gap"]) == pytest.approx(result.gap, abs=1e-3)
 
 
