@@ -37,11 +37,6 @@ class Alignment:
     covariance: Array
     free: Array  # (k, 6): the directions that the scan does not fix
 
-    @property
-    def merit(self) -> float:
-        """What tracking compares from scan to scan."""
-        return (self.score + self.support) / 2
-
 
 class DenseScan:
     """A scan at the resolution of a dense target. Poses carry the points as they were given."""
