@@ -46,10 +46,11 @@ def find_candidates(
     prior: Track | None,
     cancel: threading.Event,
     prove_first: bool = True,
+    effort: int = 0,
 ) -> Outcome:
     """Search for `scan`. `prior` is the one track that the robot had, if that fits this scan."""
     try:
-        finding = _search(tracker, scan, hint, cancel)
+        finding = _search(tracker, scan, hint, cancel, effort)
         result = finding.prove() if prove_first else finding.result
         found = _refit(tracker, scan, result)
     except InputError as error:
@@ -80,7 +81,7 @@ def find_candidates(
     return Outcome(message, found, result, prove)
 
 
-def _search(tracker: Tracker, scan: Scan, hint: Hint | None, cancel: threading.Event) -> Finding:
+def _search(tracker: Tracker, scan: Scan, hint: Hint | None, cancel: threading.Event, effort: int) -> Finding:
     settings = tracker.settings
     # The hint is about the base, and the search about the sensor.
     lever = math.hypot(*scan.T_base_sensor[:2, 3])
@@ -97,6 +98,7 @@ def _search(tracker: Tracker, scan: Scan, hint: Hint | None, cancel: threading.E
         backend=settings.backend,
         threads=settings.threads,
         cancel=cancel,
+        effort=effort,
     )
 
 

@@ -43,14 +43,15 @@ class SearchJob:
         prior: Track | None,
         worker: Executor | None,
         prove_first: bool,
+        effort: int,
     ) -> None:
-        self.scan, self.request = scan, request
+        self.scan, self.request, self.effort = scan, request, effort
         self._tracker = tracker
         self._cancel = threading.Event()
         self._backlog: list[Scan] = []
         self._outcome: Outcome | None = None
         self._future: Future[Outcome] = Future()
-        job = tracker, scan, request.hint, prior, self._cancel, prove_first
+        job = tracker, scan, request.hint, prior, self._cancel, prove_first, effort
         if worker is None:
             self._future.set_result(find_candidates(*job))
         else:

@@ -8,6 +8,7 @@ from concurrent.futures import Executor, Future
 from dataclasses import replace
 
 from gogma_ros.robot.candidates import Outcome
+from gogma_ros.robot.effort import Effort
 from gogma_ros.robot.scan import Scan
 from gogma_ros.robot.search_job import Request, SearchJob
 from gogma_ros.robot.tracking import Track, Tracker, is_cut_off
@@ -32,6 +33,7 @@ class StateMachine:
         self._was_lost = False
         self._failures = 0
         self._retry_at = 0
+        self._effort = Effort()
         self._proof: tuple[Future[Result], Callable[[], None]] | None = None  # and how to stop it
         self._was_refuted = False
 
@@ -49,7 +51,7 @@ class StateMachine:
 
     def ask(self, request: Request) -> None:
         self.drop_searches("dropped: overtaken by a newer request")
-        self.request = request
+        self.request, self._effort = request, Effort()
 
     def drop_searches(self, reason: str) -> None:
         if self.request is not None:
@@ -70,6 +72,7 @@ class StateMachine:
         elif self.tracks:
             last_fit = max(each.scan.stamp for each in self.tracks)
             self._lose("several scans in a row do not fit the map", last_fit)
+        self._yield_to_a_new_view(scan)
         if self.job is not None:
             self.job.add(scan)
         elif self.request is not None or self._needs_search(scan):
@@ -77,7 +80,8 @@ class StateMachine:
             prior = self.tracks[0] if len(self.tracks) == 1 and self.tracks[0].scan is scan else None
             # A fix that a proof has withdrawn must not be published again before the next proof.
             prove_first = self._worker is None or self._was_refuted or self.tracker.settings.prove_unique
-            self.job = SearchJob(self.tracker, scan, request, prior, self._worker, prove_first)
+            effort = self._effort.take()
+            self.job = SearchJob(self.tracker, scan, request, prior, self._worker, prove_first, effort)
 
     def poll(self) -> Result | None:
         """Take up the search's outcome if it is ready, and return its result."""
@@ -97,9 +101,22 @@ class StateMachine:
         self._retry_at = job.scan.stamp + _RETRY_DELAYS[min(self._failures, len(_RETRY_DELAYS) - 1)]
         success = bool(outcome.tracks) and self.fix is not None
         self._was_refuted &= not success
+        if success:
+            self._effort = Effort()
+        elif job.request.hint is None and outcome.result and outcome.result.status == "not_found":
+            self._effort.found_nothing(job.effort)
         _log.log(logging.INFO if success else logging.WARNING, "%s", outcome.message)
         job.request.answer(success, outcome.message)
         return outcome.result
+
+    def _yield_to_a_new_view(self, scan: Scan) -> None:
+        """The robot may have been carried back into the map, where a quick search would find it."""
+        job = self.job
+        if job is None or job.has_searched or self.tracks:
+            return
+        if self._effort.yields(job.effort, job.scan.points, scan.points):
+            job.cancel()
+            self.job = None
 
     def _take_up_proof(self) -> None:
         if self._proof is None or not self._proof[0].done():
@@ -126,6 +143,7 @@ class StateMachine:
         _log.warning("lost: %s; searching", why)
         self._stop_proof()
         self.tracks, self._was_lost, self._failures, self._retry_at = [], True, 0, 0
+        self._effort = Effort()
         if self.job is not None and self.job.scan.stamp <= since:
             self.job.drop("dropped: the robot was lost during the search; searching again")
             self.job = None
