@@ -24,7 +24,7 @@ def main() -> None:
     add = parser.add_argument
     add("data", type=Path, nargs="?", metavar="DATA")
     add("--only", nargs="+", choices=PARTS, help="default: all")
-    add("--seeds", type=int, default=3, help="maps with holes to drive in (default: 3)")
+    add("--seeds", type=int, default=2, help="maps with holes to drive in (default: 2)")
     add("--threads", type=int, default=0, help="for the drives (default: all cores)")
     add("--time-limit", type=float, default=20.0, help="seconds per search in the drives (default: 20)")
     args = parser.parse_args()

@@ -5,11 +5,12 @@ from __future__ import annotations
 import argparse
 import time
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import error_of, heading, read_model, row, within
+from benchmarks.common import error_of, heading, read_model, read_scans, row, within
 from benchmarks.sites.hardships import with_holes
 from gogma_ros import Map
 from gogma_ros.geometry import Array, from_quaternion, separation
@@ -17,7 +18,7 @@ from gogma_ros.io.bags import Bag
 from gogma_ros.robot.replay import replay, scan_topics
 from gogma_ros.robot.settings import Settings
 
-MISSING, PATCH_METRES = 0.25, 6.0
+MISSING = 0.25
 # Metres and degrees: a pose is close within the first of these, by site, and wrong beyond the second.
 CLOSE, WRONG = {"campus": (0.5, 2.5), "floor-intel": (0.3, 3.0)}, (2.0, 10.0)
 
@@ -35,8 +36,10 @@ def maps(data: Path, seeds: int) -> Iterator[tuple[str, Map, Path]]:
     yield floor.name, Map.load(floor / "map.yaml"), floor
     cloud = read_model(campus)
     yield campus.name, Map.build(cloud), campus
+    scans = read_scans(campus, about_centroid=False)
+    side = float(np.median([np.median(np.linalg.norm(s.points - s.position, axis=1)) for s in scans])) / 2
     for seed in range(seeds):
-        holed = with_holes(cloud, MISSING, PATCH_METRES, np.random.default_rng(seed))
+        holed = with_holes(cloud, MISSING, side, np.random.default_rng(seed))
         yield f"{campus.name} less {MISSING:.0%}, seed {seed}", Map.build(holed), campus
 
 
@@ -46,7 +49,7 @@ def measure(site_map: Map, folder: Path, settings: Settings) -> list[object]:
         batches = replay(site_map, bag, scan_topics(bag, [], site_map), settings)
         found = [(each.stamp, error_of(each.T_map_base, truth[each.stamp])) for b in batches for each in b]
     errors, poses = [error for _, error in found], list(truth.values())
-    kidnap = 1 + int(np.argmax([separation(*pair)[0] for pair in zip(poses, poses[1:])]))
+    kidnap = 1 + int(np.argmax([separation(*pair)[0] for pair in pairwise(poses)]))
     right = {stamp for stamp, error in found if within([error], *WRONG)}
     return [
         len(truth),
