@@ -5,15 +5,15 @@ import numpy as np
 import pytest
 from robot_driver import Site
 
-from gogma_ros.demo.simulation import generate_building, twin_rooms
+from gogma_ros.demo.simulation import twin_rooms
 from gogma_ros.robot import candidates
 
 _SEARCHES = {}
 
 
 @pytest.fixture(scope="session")
-def house():
-    return Site.of(generate_building())
+def house(building, building_map):
+    return Site(building, building_map)
 
 
 @pytest.fixture(scope="session")

@@ -9,6 +9,8 @@ from robot_driver import Driver, assert_close, clutter, pose
 from gogma_ros.maps.site_map import Map, site_of
 from gogma_ros.robot.transforms import SECOND
 
+pytestmark = pytest.mark.usefixtures("remembered_searches")
+
 
 def test_map_to_odom_agrees_with_the_pose_and_is_kept_fresh(house):
     driver = Driver(house, transform_tolerance=0.25)

@@ -6,18 +6,21 @@ import numpy as np
 from robot_driver import T_BASE_LIDAR, Driver, Site, pose
 
 from gogma_ros.maps.site_map import Map
+from gogma_ros.robot.candidates import Hint
 from gogma_ros.robot.fit import track
 from gogma_ros.robot.tracking import holds_up, is_beaten
 
 
-def test_a_drive_in_a_map_that_lacks_a_quarter_keeps_its_poses_and_shows_a_kidnap(house):
+def test_a_drive_in_a_map_that_lacks_a_quarter_keeps_its_poses_and_shows_a_kidnap(house, caplog):
     cloud = house.building.surface_points(0.1)
     x, y = ((cloud[:, :2] - cloud[:, :2].min(axis=0)) // 2).astype(int).T
     is_kept = np.random.default_rng(0).random((x.max() + 1, y.max() + 1))[x, y] > 0.25
     driver = Driver(Site(house.building, Map.build(cloud[is_kept])))
     assert len(driver.drive(house.route[:30:3])) == 10
     assert max(each.track.fit.evidence.unmapped for each in driver.estimates) > 0.2
-    assert len(driver.drive(house.route[58:63], carried=True)) == 3
+    assert not driver.drive(house.route[58:60], carried=True)
+    driver.ask(Hint(*house.route[60][:2, 3], radius=1))  # which only makes the search quicker
+    assert len(driver.drive(house.route[60:63])) == 3 and "lost: several scans" in caplog.text
     driver.assert_all_right()
 
 

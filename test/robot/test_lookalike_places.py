@@ -15,6 +15,8 @@ from gogma_ros.robot.candidates import Hint, _on_storey, find_candidates
 from gogma_ros.robot.tracking import Tracker
 from gogma_ros.robot.transforms import SECOND
 
+pytestmark = pytest.mark.usefixtures("remembered_searches")
+
 
 class EmptyBox:
     """It is convex, so a sensor inside sees every surface that is within its range."""

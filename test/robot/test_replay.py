@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -16,7 +17,7 @@ QUICK = ("-p", "max_tilt_deg:=1")
 
 def read_tum(text):
     rows = [line.split() for line in text.splitlines()]
-    numbers = {int(row[0].replace(".", "")): np.array(row[1:], float) for row in rows}
+    numbers = {int(Decimal(row[0]) * 10**9): np.array(row[1:], float) for row in rows}
     return {stamp: from_quaternion(row[:3], row[3:]) for stamp, row in numbers.items()}
 
 
@@ -88,9 +89,18 @@ def test_bad_usage_gets_one_line(recording, capsys, options, cause):
 
 def test_the_real_campus_kidnap(shared_data, campus_gmm, capsys):
     campus = shared_data / "campus"
-    main(["replay", str(campus_gmm), str(campus / "kidnap")])
+    main(["replay", str(campus_gmm), str(campus / "kidnap"), *QUICK])
     truth, poses = read_tum((campus / "kidnap.tum").read_text()), read_tum(capsys.readouterr().out)
     errors = {stamp: separation(poses[stamp], truth[stamp]) for stamp in poses}
     assert all(metres <= 2 and np.degrees(angle) <= 10 for metres, angle in errors.values())
     fine = [stamp for stamp, (metres, angle) in errors.items() if metres <= 0.5 and np.degrees(angle) <= 2.5]
     assert len(fine) >= 60 and max(truth) in fine
+
+
+def test_the_real_laser_kidnap(shared_data, capsys):
+    floor = shared_data / "floor-intel"
+    main(["replay", str(floor / "map.yaml"), str(floor / "kidnap")])
+    truth, poses = read_tum((floor / "kidnap.tum").read_text()), read_tum(capsys.readouterr().out)
+    metres, radians = np.transpose([separation(poses[stamp], truth[stamp]) for stamp in poses])
+    assert metres.max() <= 1 and np.degrees(radians).max() <= 10 and max(truth) in poses
+    assert np.sum((metres <= 0.3) & (np.degrees(radians) <= 3)) >= 110

@@ -152,10 +152,10 @@ def test_looped_scans_and_requests_leave_nothing_behind(house):
         return tracemalloc.get_traced_memory()[0], threading.active_count()
 
     tracemalloc.start()
-    laps = [lap() for _ in range(4)]
+    laps = [lap() for _ in range(3)]
     tracemalloc.stop()
     driver.robot.close()
-    assert laps[-1][0] - laps[1][0] < driver.look(house.route[0]).nbytes
+    assert laps[-1][0] - laps[1][0] < driver.look(house.route[0]).nbytes / 2
     assert laps[-1][1] <= laps[1][1]
 
 

@@ -11,6 +11,8 @@ from gogma_ros.robot.notices import Notices
 from gogma_ros.robot.settings import Settings
 from gogma_ros.robot.transforms import SECOND
 
+pytestmark = pytest.mark.usefixtures("remembered_searches")
+
 
 def test_a_missing_mount_is_waited_for_and_named(house):
     driver = Driver(house, mount=False)

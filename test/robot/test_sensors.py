@@ -12,6 +12,8 @@ from gogma_ros.maps.site_map import Map
 from gogma_ros.robot.motion import TrackedVelocity
 from gogma_ros.robot.transforms import SECOND
 
+pytestmark = pytest.mark.usefixtures("remembered_searches")
+
 
 @pytest.fixture(scope="module")
 def floor(house, tmp_path_factory):
