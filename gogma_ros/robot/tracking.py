@@ -22,7 +22,8 @@ from gogma_ros.verdict.evidence import Evidence
 _SUPPORT_KEPT, _FITS_REMEMBERED = 0.85, 5
 # How far alignment may move a prediction. Any further, and it has slid into some other fit.
 _SLIP_METRES, _SLIP_RADIANS, _SLIP_PER_MOTION = 1.0, math.radians(15), 0.25
-_UNSEEN_SPEED, _MAX_UNSEEN_METRES = 3.0, 3.0
+# Without odometry: by how much the speed may change, and what it may be before it is first measured.
+_UNSEEN_SPEED, _UNKNOWN_SPEED, _MAX_UNSEEN_METRES = 3.0, 20.0, 3.0
 # Where the scan leaves a direction free, odometry alone carries the pose, and it drifts.
 _MAX_BLIND_METRES = 20.0
 _LONG_GAP = 5 * SECOND
@@ -163,18 +164,21 @@ def _follows(old: Track, scan: Scan, fit: Fit) -> bool:
     slip, twist = separation(predicted, scan.base_pose(fit.pose))
     allowed_slip = _SLIP_METRES + _SLIP_PER_MOTION * (travel + old.blind_metres)
     if not has_odometry:
-        return slip <= allowed_slip + _unseen_metres(old, scan) and twist <= 3 * _SLIP_RADIANS
+        unseen = _unseen_metres(old, scan, _UNKNOWN_SPEED if old.before is None else _UNSEEN_SPEED)
+        return slip <= allowed_slip + unseen and twist <= 3 * _SLIP_RADIANS
     return slip <= allowed_slip and twist <= _SLIP_RADIANS + _SLIP_PER_MOTION * turn
 
 
-def _unseen_metres(old: Track, scan: Scan) -> float:
-    return min(_UNSEEN_SPEED * (scan.stamp - old.scan.stamp) / SECOND, _MAX_UNSEEN_METRES)
+def _unseen_metres(old: Track, scan: Scan, speed: float) -> float:
+    return min(speed * (scan.stamp - old.scan.stamp) / SECOND, _MAX_UNSEEN_METRES)
 
 
 def _unforeseen_moves(old: Track, scan: Scan) -> list[Array]:
     """Guesses at the sensor's pose for a robot that has stopped, started or turned with no odometry."""
-    step = _unseen_metres(old, scan) / 2
+    step = _unseen_metres(old, scan, _UNSEEN_SPEED) / 2
     shifts = [(0, 0, 0), (step, 0, 0), (-step, 0, 0), (0, step, 0), (0, -step, 0)]
+    if old.before is None:  # What goes fast goes forwards.
+        shifts += [(_unseen_metres(old, scan, _UNKNOWN_SPEED) * part / 4, 0, 0) for part in (1, 2, 3, 4)]
     cosine, sine = math.cos(1.5 * _SLIP_RADIANS), math.sin(1.5 * _SLIP_RADIANS)
     left = np.array([[cosine, -sine, 0], [sine, cosine, 0], [0, 0, 1]])
     moves = [rigid(None, shift) for shift in shifts] + [rigid(left), rigid(left.T)]

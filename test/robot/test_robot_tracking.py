@@ -12,6 +12,8 @@ from gogma_ros.robot.fit import track
 from gogma_ros.robot.settings import Settings
 from gogma_ros.robot.transforms import SECOND
 
+pytestmark = pytest.mark.usefixtures("remembered_searches")
+
 
 def test_every_scan_of_a_drive_gets_the_pose_of_the_base(house):
     driver = Driver(house, hinted=False)
@@ -52,6 +54,12 @@ def test_without_odometry_it_tracks_at_constant_velocity_and_publishes_map_to_ba
     stamp, child, T_map_base = driver.transforms[-1]
     assert (stamp, child) == (driver.now, "base_link")
     assert_close(T_map_base, route[-1])
+
+
+def test_without_odometry_tracking_begins_at_15_metres_a_second(house):
+    driver = Driver(house, odometry=False, period=SECOND // 10, odom_frame_id="base_link")
+    assert len(driver.drive([pose(3 + 1.5 * index, 8.5) for index in range(4)])) == 4
+    driver.assert_all_right()
 
 
 def test_the_covariance_is_that_of_the_base(house):
