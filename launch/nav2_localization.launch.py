@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ament_index_python.packages import get_package_share_path, get_packages_with_prefixes
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, GroupAction, LogInfo, OpaqueFunction
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
@@ -23,6 +23,7 @@ ARGUMENTS = {
     "use_sim_time": ("", "Whether time comes from /clock. By default as params_file has it, or else false."),
     "autostart": ("true", "Whether the manager starts the nodes at once."),
     "use_respawn": ("false", "Whether a node that dies is started again."),
+    "use_composition": ("false", "Ignored: a Python node cannot be composed, so each node is a process."),
     "log_level": ("info", "The nodes' log level."),
 }
 
@@ -72,7 +73,9 @@ def localization(context: LaunchContext) -> list[Action]:
 
     respawn = {"respawn": is_true("use_respawn", context), "respawn_delay": 2.0}
     remappings += [("/tf", "tf"), ("/tf_static", "tf_static")]
+    remark = LogInfo(msg="ignoring use_composition: gogma is a Python node, so each node is a process")
     return [
+        *[remark] * is_true("use_composition", context),
         node("nav2_map_server", "map_server", "map_server", server, **respawn),
         node("gogma_ros", "gogma_node", "gogma", gogma, remappings=remappings, **respawn),
         node("nav2_lifecycle_manager", "lifecycle_manager", "lifecycle_manager_localization", manager),

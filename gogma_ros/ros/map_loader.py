@@ -82,7 +82,7 @@ def _mention_an_idle_gpu() -> None:
     """Once. CuPy is easily installed for another Python than the one that colcon gave the node."""
     if any(map(os.path.exists, _NVIDIA_DRIVER_SIGNS)) and not cupy_is_installed():
         _log.warning(
-            "searching on the CPU: there is an NVIDIA driver, but %s has no CuPy. See docs/install.md, "
+            "searching on the CPU: there is an NVIDIA driver, but %s has no CuPy. See docs/gpu.md, "
             "or set backend to cpu",
             sys.executable,
         )

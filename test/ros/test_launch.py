@@ -89,6 +89,14 @@ def test_the_nav2_recipe_is_managed_and_planar_and_takes_amcls_settings(monkeypa
     assert nodes["lifecycle_manager"]["parameters"][0]["node_names"] == ["map_server", "gogma"]
 
 
+@pytest.mark.parametrize("composed", ["True", "False"])
+def test_the_nav2_recipe_says_that_it_does_not_compose(monkeypatch, composed):
+    said = []
+    monkeypatch.setattr(LogInfo, "execute", lambda info, _: said.append(info.msg[0].text))
+    nodes, _ = planned(monkeypatch, "nav2_localization.launch.py", map="floor.yaml", use_composition=composed)
+    assert len(nodes) == 3 and ("ignoring use_composition" in "".join(said)) == (composed == "True")
+
+
 def test_with_a_bag_the_launch_ends_when_the_node_does(tmp_path):
     write_bag(tmp_path / "drive", kidnap_drive(generate_building(), laser=True)[0])
     (tmp_path / "params.yaml").write_text("/**: {ros__parameters: {time_limit: -1}}")
