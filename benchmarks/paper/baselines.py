@@ -12,7 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
-from gogma_ros.geometry import Array, rigid
+from gogma_ros import register
+from gogma_ros.geometry import Array, invert, rigid
+
+
+def ours(target: Array, source: Array) -> Array | None:
+    """The defaults. As for the others, the target's preparation is on the clock, and no verdict counts."""
+    return register(target, source, backend="cpu", threads=1).pose
 
 
 def icp(target: Array, source: Array) -> Array:
@@ -28,13 +34,16 @@ def icp(target: Array, source: Array) -> Array:
 
 
 def cpd(target: Array, source: Array) -> Array:
-    """cycpd's rigid coherent point drift, with the scale fixed."""
+    """cycpd's rigid coherent point drift, with the scale fixed.
+
+    The target gives the centroids, since CPD tries to explain all of its data and the source may be a part.
+    """
     from cycpd import rigid_registration
 
     with contextlib.redirect_stdout(io.StringIO()):  # with verbose=False it fails on NumPy 2.4
-        drift = rigid_registration(X=target[:1000], Y=source[:300], scale=False, w=0.1)
+        drift = rigid_registration(X=source[:300], Y=target[:1000], scale=False, w=0.1)
         _, (_, rotation, translation) = drift.register()
-    return rigid(rotation.T, translation.ravel())
+    return invert(rigid(rotation.T, translation.ravel()))
 
 
 def go_icp(
@@ -63,5 +72,5 @@ def go_icp(
         if run.returncode == -signal.SIGKILL:
             return None
         run.check_returncode()
-        numbers = np.array((folder / "pose").read_text().split(), float)
+        numbers = np.array((folder / "pose").read_text().split()[-12:], float)  # its time comes first
     return rigid(numbers[:9].reshape(3, 3), numbers[9:])

@@ -1,7 +1,8 @@
-"""ICP, CPD and Go-ICP on the cases that `mixtures` and `overlap` give this package."""
+"""ICP, CPD, Go-ICP and this package on the same cases."""
 
 from __future__ import annotations
 
+import math
 import os
 from argparse import Namespace
 from collections.abc import Callable
@@ -13,7 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks.common import Scan, error_of, heading, read_model, read_scans, row, within
 from benchmarks.paper.accuracy import INLIER_LIMITS
-from benchmarks.paper.baselines import cpd, go_icp, icp
+from benchmarks.paper.baselines import cpd, go_icp, icp, ours
 from benchmarks.paper.isoi import some_rotations
 from gogma_ros.geometry import Array
 from gogma_ros.registration.searches import PaperFrame
@@ -21,16 +22,17 @@ from gogma_ros.registration.searches import PaperFrame
 Method = Callable[[Array, Array], Array | None]
 Case = tuple[Array, Scan, Array]  # a target, a scan, and the rotation that the scan needs
 _DRAGON_LIMITS = (0.02, 10), (0.01, 5), (0.008, 2.7)
+_LEAST_CASES, _GO_ICP_PAIRS = 24, 5
 
 
 def baselines(args: Namespace) -> None:
     """The first rows show that each is called correctly: the dragon on a turned copy of itself."""
     model = read_model(args.dragon)
-    columns = "runs", "unfinished", "m, mean", "degrees, mean", "coarse", "medium", "fine", "CPU s, mean"
+    columns = "runs", "no pose", "m, mean", "degrees, mean", "coarse", "medium", "fine", "CPU s, mean"
     heading("Baselines", "data", "method", *columns)
     for name, method in _methods(args, is_object=True).items():
         turn = Rotation.from_rotvec(
-            np.radians(140 if name == "Go-ICP" else 20) * np.array([0.6, -0.48, 0.64])
+            np.radians(20 if name in ("ICP", "CPD") else 140) * np.array([0.6, -0.48, 0.64])
         )
         copy = model, Scan(model, model.mean(axis=0)), turn.as_matrix()
         row("a copy", name, *_scored(method, [copy], _DRAGON_LIMITS))
@@ -42,18 +44,21 @@ def baselines(args: Namespace) -> None:
     for folder, pairs in sets:
         is_object = folder is args.dragon
         for name, method in _methods(args, is_object=is_object).items():
-            # A local method depends on its start, and is quick enough to be given more of them.
-            count = args.rotations or (1 if name == "Go-ICP" else 72 // len(pairs))
+            count = args.rotations or math.ceil(_LEAST_CASES / len(pairs))
             cases = [
                 (target, scan, rotation)
                 for number, (target, scan) in enumerate(pairs)
                 for rotation in some_rotations(count, count * number)
             ]
+            if (
+                name == "Go-ICP" and not args.rotations
+            ):  # too slow for more than the first case of a few pairs
+                cases = cases[:: count * math.ceil(len(pairs) / _GO_ICP_PAIRS)]
             row(folder.name, name, *_scored(method, cases, _DRAGON_LIMITS if is_object else INLIER_LIMITS))
 
 
 def _methods(args: Namespace, *, is_object: bool) -> dict[str, Method]:
-    methods: dict[str, Method] = {"ICP": icp, "CPD": cpd}
+    methods: dict[str, Method] = {"ours": ours, "ICP": icp, "CPD": cpd}
     if args.go_icp:
         # Its authors' setting for an object, and the GOGMA paper's for scans that overlap in part.
         points, epsilon = (1000, 1e-3) if is_object else (50, 1e-4)
