@@ -12,10 +12,10 @@ import numpy as np
 import open3d as o3d
 from scipy.spatial import KDTree
 
+from benchmarks.peers.runner import Align
 from gogma_ros.geometry import Array, apply, rigid
 from gogma_ros.mixtures.sampling import voxel_means
 
-Align = Callable[[Array], Array | None]
 _REGISTRATION, _NEAR = o3d.pipelines.registration, o3d.geometry.KDTreeSearchParamHybrid
 _FEWEST_INLIERS = 5  # under this, KISS-Matcher's own example warns of failure
 
