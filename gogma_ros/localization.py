@@ -3,40 +3,36 @@
 from __future__ import annotations
 
 import threading
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gogma_ros.arguments import check_range, check_search_settings, three_numbers
 from gogma_ros.errors import InputError
-from gogma_ros.geometry import Array, apply, invert, levelling, rigid
-from gogma_ros.kernels.backend import Backend, choose_backend
+from gogma_ros.geometry import Array, levelling
+from gogma_ros.kernels.backend import choose_backend
 from gogma_ros.kernels.cpu import Cpu
-from gogma_ros.kernels.operands import Source, Target
+from gogma_ros.kernels.operands import Target
 from gogma_ros.maps.hints import disc_in_model
 from gogma_ros.maps.site import Site
 from gogma_ros.maps.site_map import Map, site_of
-from gogma_ros.maps.surface import THIN_REACH, thin_surface
 from gogma_ros.mixtures.sampling import finite_points
-from gogma_ros.search.branch_and_bound import RIVAL_MARGIN, Search
 from gogma_ros.search.deadline import Deadline
-from gogma_ros.search.distant import DISTANT_ANGLE, DISTANT_SIGMAS, are_distant
+from gogma_ros.search.distant import DISTANT_SIGMAS
 from gogma_ros.search.domain import Domain
-from gogma_ros.search.findings import Findings
-from gogma_ros.search.vicinity import Vicinity
-from gogma_ros.verdict.answer import answer
 from gogma_ros.verdict.evidence import Witness
-from gogma_ros.verdict.mappable import mappable
+from gogma_ros.verdict.finding import Finding, Query
 from gogma_ros.verdict.result import DEFAULT_MIN_SCORE, Result
 from gogma_ros.verdict.scan_points import dense_scan
+from gogma_ros.verdict.scan_up import scan_up
 
-_ALWAYS_DISTANT = 1.5  # metres; however coarse the map, the next storey is another answer
-_PROOF_SIGMAS, _PROOF_METRES, _PROOF_ANGLE = 8.0, 5.0, np.radians(15)
-_LEAST_PROOF_LOOKUPS = 40_000_000
+_TIME_LIMIT = 20.0
 _UPRIGHT = np.radians(20)  # with more tilt than this, floors cannot be told from walls
-_HINT_CHECK_LOOKUPS = 300_000_000
-_LOOKUPS, _MORE_EFFORT = 4_000_000_000, 4
+# The first search is this close to the up that the scan itself shows, and gets this share of the work.
+_OWN_TILT, _OWN_SHARE = np.radians(2), 0.7
+# A search gives up after about two seconds on two cores, or more in a map of more components than this.
+_LOOKUPS, _LARGE_MAP, _MORE_EFFORT = 280_000_000, 200_000, 4
 _MAX_LASER_LEAN_DEG = 20
 _LASER_THICKNESS = 1e-6  # metres; a laser's points have no z but rounding
 
@@ -50,7 +46,7 @@ def localize(
     near: ArrayLike | None = None,
     prove_unique: bool = False,
     epsilon: float = 0.1,
-    time_limit: float = 20.0,
+    time_limit: float = _TIME_LIMIT,
     min_score: float = DEFAULT_MIN_SCORE,
     backend: str = "auto",
     threads: int = 0,
@@ -90,7 +86,7 @@ def find(
     near: ArrayLike | None = None,
     prove_unique: bool = False,
     epsilon: float = 0.1,
-    time_limit: float = 20.0,
+    time_limit: float = _TIME_LIMIT,
     min_score: float = DEFAULT_MIN_SCORE,
     backend: str = "auto",
     threads: int = 0,
@@ -102,116 +98,37 @@ def find(
     check_range("min_score", min_score, 0, 1)
     check_range("effort", effort, 0, 100)
     site = site_of(site_map)
-    domain, upright = _domain(max_tilt_deg, near, site), _upright(up)
+    domain, up = _domain(max_tilt_deg, near, site), _direction(up)
     model, cpu, launcher = site.model, Cpu(threads), choose_backend(backend, threads)
+    tables = model.tables if domain.max_tilt > _UPRIGHT else model.upright_tables
     deadline = Deadline(time_limit, cancel)
 
     if domain.flat:
-        scan = _without_height(scan, upright[2, :3], model.target.sigma)
+        scan = _without_height(scan, up, model.target.sigma)
     dense = dense_scan(scan, site, cpu)
     if np.abs(dense.surface[:, 2]).max() <= _LASER_THICKNESS and _has_height(model.target):
         raise InputError(
             "a flat scan cannot be found in a 3D map: give a map_server YAML as the map, or a 3D LiDAR's scan"
         )
-    knows_up = domain.max_tilt <= _UPRIGHT
-    means = thin_surface(
-        mappable(dense, upright[2, :3]) if knows_up else dense.surface, model.target.sigma, cpu
+    query = Query(
+        site, tables, Witness(dense), deadline, epsilon, min_score, prove_unique, launcher, _advice(domain)
     )
-    if near is not None and np.linalg.norm(means.mean(axis=0)) > THIN_REACH * model.target.sigma:
-        raise InputError(
-            "near places the scan's origin, which lies far from its points; is it in the sensor's frame?"
-        )
-    # Turning about the middle moves the components least, but a hint is about the origin.
-    T_source_scan = upright @ rigid(None, -means.mean(axis=0) if near is None else None)
-    source = Source(apply(T_source_scan, means) * (1, 1, 0 if domain.flat else 1))
-    search = Search(launcher, model.target, model.tables, source, domain, deadline, cpu)
-    query = _Query(site, Witness(dense), source, deadline, epsilon, min_score, prove_unique, domain, launcher)
-    # A flat search is certified so soon that looking for lesser rivals would be most of its work.
-    for brief in (True, False) if domain.flat else (False,):
-        search.run(epsilon, least_score=min_score, lookups=_LOOKUPS * _MORE_EFFORT**effort, brief=brief)
-        finding = Finding(query, search, T_source_scan)
-        if finding.result.status == "localized" or deadline.passed:
-            break
-    return finding
-
-
-@dataclass(frozen=True, eq=False)
-class _Query:
-    site: Site
-    witness: Witness
-    source: Source
-    deadline: Deadline
-    epsilon: float
-    min_score: float
-    prove_unique: bool
-    domain: Domain
-    backend: Backend
-
-
-class Finding:
-    """A finished search. `result` is its verdict before any proof."""
-
-    def __init__(self, query: _Query, search: Search, T_source_scan: Array) -> None:
-        self._query, self._search, self._T_source_scan = query, search, T_source_scan
-        self._distance = min(DISTANT_SIGMAS * query.site.model.target.sigma, _ALWAYS_DISTANT)
-        self.result = self._judged()
-
-    def prove(self) -> Result:
-        """The result with `proven_within`, and `unique` if asked for. A new rival is judged too."""
-        query, search, result = self._query, self._search, self.result
-        if result.pose is None or result.status != "localized":
-            return result
-        pose = invert(query.site.T_map_model) @ result.pose @ invert(self._T_source_scan)
-        own = ~are_distant(search.optima.poses, pose, self._distance)
-        threshold = float(search.optima.scores[own].max(initial=0)) - RIVAL_MARGIN
-        distance = min(_PROOF_SIGMAS * query.site.model.target.sigma, _PROOF_METRES)
-        origin = self._T_source_scan[:3, 3]
-        # The least turn swings a far origin out of any vicinity, so there the proof is about the middle.
-        swing = float(np.linalg.norm(origin))
-        is_far = swing > THIN_REACH * query.site.model.target.sigma
-        vicinity = Vicinity(pose, distance, _PROOF_ANGLE, 0 * origin if is_far else origin)
-        if len(known := search.rivals(vicinity, threshold)):
-            vicinity.take_in(known, distance, _PROOF_ANGLE)
-        if search.rule_out(vicinity, threshold, max(2 * search.lookups, _LEAST_PROOF_LOOKUPS)):
-            metres = vicinity.distance + is_far * swing * vicinity.angle
-            result = replace(result, proven_within=(metres, float(np.degrees(vicinity.angle))))
-        elif len(search.rivals(vicinity, threshold)):
-            return self._judged()
-        if query.prove_unique and own[0]:
-            alone = Vicinity(search.optima.poses[0], self._distance, DISTANT_ANGLE)
-            result = replace(result, unique=search.rule_out(alone, threshold))
-            if len(search.rivals(alone, threshold)):
-                return self._judged()
-        return replace(result, seconds=query.deadline.elapsed)
-
-    def _judged(self) -> Result:
-        query, search = self._query, self._search
-        poses, scores = search.optima.poses @ self._T_source_scan, search.optima.scores
-        result = answer(
-            Findings(poses, scores, search.ceiling, search.twins_checked, False, query.backend.name),
-            query.witness,
-            query.deadline,
-            distance=self._distance,
-            epsilon=query.epsilon,
-            min_score=query.min_score,
-            advice=_advice(query.domain),
-            T_map_target=query.site.T_map_model,
-            outside=self._beyond_the_hint,
-        )
-        x, y, z = self._T_source_scan[2, :3].tolist()
-        return replace(
-            result, searched_up=(x, y, z), searched_tilt_deg=float(np.degrees(query.domain.max_tilt))
-        )
-
-    def _beyond_the_hint(self) -> Array:
-        """The maxima of a short search of the whole map, if this search had a hint."""
-        query, model = self._query, self._query.site.model
-        if query.domain.near[2] == np.inf:
-            return np.empty((0, 4, 4))
-        whole, cpu = Domain(query.domain.max_tilt, flat=query.domain.flat), query.witness.scan.cpu
-        search = Search(query.backend, model.target, model.tables, query.source, whole, query.deadline, cpu)
-        search.run(query.epsilon, self._search.optima.best - RIVAL_MARGIN, _HINT_CHECK_LOOKUPS)
-        return search.optima.poses @ self._T_source_scan
+    if domain.max_tilt > _UPRIGHT:
+        return Finding(query, domain, up, np.inf)
+    lookups = (
+        _LOOKUPS
+        * _MORE_EFFORT**effort
+        * max(1, time_limit / _TIME_LIMIT, len(model.target.means) / _LARGE_MAP)
+    )
+    if prove_unique or domain.max_tilt <= _OWN_TILT:
+        return Finding(query, domain, up, lookups)
+    own_up = scan_up(dense.facing, up)
+    if own_up @ up < np.cos(domain.max_tilt):
+        return Finding(query, domain, up, lookups)
+    narrow = Finding(query, replace(domain, max_tilt=_OWN_TILT), own_up, _OWN_SHARE * lookups)
+    if narrow.result.status != "not_found" or deadline.passed:
+        return narrow
+    return Finding(query, domain, up, (1 - _OWN_SHARE) * lookups, narrow)  # as on a ramp or a hillside
 
 
 def _domain(max_tilt_deg: float, near: ArrayLike | None, site: Site) -> Domain:
@@ -244,14 +161,15 @@ def _has_height(target: Target) -> bool:
     return bool(np.ptp(target.means[:, 2]) > DISTANT_SIGMAS * target.sigma)
 
 
-def _upright(up: ArrayLike) -> Array:
+def _direction(up: ArrayLike) -> Array:
     direction = three_numbers("up", up)
     if not direction.any():
         raise InputError("up must not be zero")
-    return levelling(direction)
+    return np.asarray(levelling(direction)[2, :3])
 
 
 def _advice(domain: Domain) -> str:
-    widenings = ["a wider tilt"] if domain.max_tilt < np.pi and not domain.flat else []
+    widenings = ["a longer time limit"]
+    widenings += ["a wider tilt"] if domain.max_tilt < np.pi and not domain.flat else []
     widenings += ["a wider hint"] if domain.near[2] < np.inf else []
-    return "try " + " or ".join([*widenings, "another map"])
+    return "try " + ", ".join(widenings) + " or another map"

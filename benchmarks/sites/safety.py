@@ -18,16 +18,6 @@ _SITES = (OFFICE, HALL, CAMPUS, CITY)
 _STATUSES = ("localized", "ambiguous", "not_found")
 
 
-def foreign(args: argparse.Namespace) -> None:
-    heading("Scans in another site's map", "scans", "map", *_STATUSES)
-    sites = {suite.site: whole_site(args.data, suite, max_tilt_deg=10) for suite in _SITES}
-    for mapped, (cloud, _) in sites.items():
-        site_map = Map.build(cloud)
-        for scanned, (_, queries) in sites.items():
-            if scanned != mapped:
-                row(scanned, mapped, *_tally(localize(site_map, scan, backend="cpu") for scan, _ in queries))
-
-
 def hints(args: argparse.Namespace) -> None:
     """Few rivals lie inside a small disc, so this is where a chance fit is likeliest to pass."""
     heading("A hint at the wrong place", "site", "scan cut to", *_STATUSES)

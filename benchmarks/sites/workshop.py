@@ -38,9 +38,9 @@ class Workshop:
         stride = -(-count // MOST_SAMPLED) if row.is_sampled and not all_scans else 1
         return range(0, count, max(every, stride))
 
-    def job(self, row: Row, number: int) -> Job:
+    def job(self, row: Row, number: int, seed: int | None = None) -> Job:
         """Each scan has a seed of its own, so it is the same query whichever others run."""
-        scan, rng = self._scans(row.site)[number], np.random.default_rng(number)
+        scan, rng = self._scans(row.site)[number], np.random.default_rng(number if seed is None else seed)
         rotation, points = attitude(row.max_tilt_deg, rng), scan.points - scan.position
         if row.reach:
             points = points[np.linalg.norm(points, axis=1) <= row.reach]
@@ -65,7 +65,9 @@ class Workshop:
         if files := sorted((self._data / site).glob("map.*")):
             return self._once(site, partial(Map.load, files[-1]))  # a grid's YAML sorts after its image
         others = [other for other in self._scans(site) if other is not scan]
-        return self._once(f"{site} without {number}", lambda: Map.build(joined(others)))
+        return self._once(
+            site if row.foreign else f"{site} without {number}", lambda: Map.build(joined(others))
+        )
 
     def _once(self, name: str, build: Callable[[], Map]) -> Path:
         path = self._folder / f"{name}.gmm"

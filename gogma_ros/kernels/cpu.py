@@ -55,6 +55,13 @@ class Cpu:
         self.call("align", *operands, options, packed, len(packed), scores)
         return unpack_poses(packed), scores.astype(float)
 
+    def score(self, table: Table, target: Target, source: Source, poses: Array) -> Array:
+        """The score of each pose when components count only near their kinds, from the finest table."""
+        packed, scores = pack_poses(poses), np.empty(len(poses), np.float32)
+        operands = (part.struct(host_address) for part in (table, target, source))
+        self.call("score", *operands, packed, len(packed), (ALIGN_REACH + 1) * target.sigma, scores)
+        return scores.astype(float)
+
     def estimate(self, table: Table, source: Source, cubes: Cubes) -> Float32:
         """Roughly the score at the centre of each cube, from the finest table."""
         scores = np.empty(len(cubes), np.float32)

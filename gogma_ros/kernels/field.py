@@ -11,18 +11,14 @@ from numpy.typing import NDArray
 from gogma_ros.errors import InputError
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.grid import (
-    FIRST_LEAF,
     LEAF_CELLS,
     LEAF_SIDE,
     TILE_LEAVES,
     TILE_SIDE,
     Coordinates,
-    Grid,
     dilated,
     grouped,
-    to_keys,
 )
-from gogma_ros.kernels.jobs import Table
 from gogma_ros.kernels.native import host_address
 from gogma_ros.kernels.operands import BOUND_REACH, Target
 from gogma_ros.kernels.structs import SplatStruct
@@ -30,9 +26,7 @@ from gogma_ros.limits import MAX_FIELD_BLOCKS
 
 Progress = Callable[[float], None]
 
-LEVELS = 8
 _SAMPLES_PER_CELL = 3
-_WIDEST_WINDOW = 6
 _TILES_AT_ONCE = 128
 _LEAVES_OF_TILE = np.indices((8, 8, 8), np.int32).reshape(3, -1).T
 
@@ -90,39 +84,3 @@ def _splat(
         values.append(cells[kept])
         progress((start + len(some)) / len(tiles))
     return np.concatenate(leaves), np.concatenate(values)
-
-
-def build_tables(field: Field, cpu: Cpu) -> list[Table]:
-    """One table for each level, with cells twice as wide as the last. All but the finest are packed."""
-    check_field_size(len(field.leaves))
-    tables = []
-    leaves, values, peak = field.leaves, field.values, int(field.values.max())
-    for level in range(LEVELS):
-        packed = level > 0
-        narrowest = 3 if packed else 1
-        covered = dilated(leaves, 2, 0)  # windows reach up, so they start below
-        cells = np.zeros((len(covered) + FIRST_LEAF, LEAF_CELLS), np.uint8)
-        cells[np.searchsorted(to_keys(covered), to_keys(leaves)) + FIRST_LEAF] = values
-        windows = np.zeros(
-            (len(cells), _WIDEST_WINDOW + 1 - narrowest, LEAF_CELLS, 8 if packed else 1), np.uint8
-        )
-        windows[1] = peak
-        table = Table(
-            Grid(covered), windows, narrowest, packed, field.cell * 2**level, field.quantum, field.tail, peak
-        )
-        cpu.call("pool", table.struct(host_address), table.grid.tiles, len(table.grid.tiles), cells, windows)
-        tables.append(table)
-        leaves, values = _halved(leaves, values)
-    return tables
-
-
-def _halved(leaves: Coordinates, values: NDArray[np.uint8]) -> tuple[Coordinates, NDArray[np.uint8]]:
-    pooled = values.reshape(-1, 4, 4, 4)
-    pooled = np.maximum(pooled[:, ::2], pooled[:, 1::2])
-    pooled = np.maximum(pooled[:, :, ::2], pooled[:, :, 1::2])
-    pooled = np.maximum(pooled[..., ::2], pooled[..., 1::2])
-    parents, places = grouped(leaves >> 1)
-    halved = np.zeros((len(parents), 2, 2, 2, 2, 2, 2), np.uint8)
-    x, y, z = (leaves & 1).T
-    halved[places, x, :, y, :, z, :] = pooled
-    return parents, halved.reshape(-1, LEAF_CELLS)

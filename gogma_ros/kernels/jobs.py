@@ -4,26 +4,25 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
 from gogma_ros.kernels.grid import Grid
 from gogma_ros.kernels.operands import BOUND_REACH, Source, Target
-from gogma_ros.kernels.structs import Address, ExpansionStruct, Split, TableStruct, TaylorOptions
+from gogma_ros.kernels.structs import Address, Bytes, ExpansionStruct, Split, TableStruct, TaylorOptions
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """One level of the bounding field; `src/field_bound.h` explains its members."""
+    """One level of the bounding field; `src/windows.h` explains its members."""
 
     grid: Grid
-    values: NDArray[np.uint8]
+    values: Bytes | None
+    kinds: Bytes | None
     narrowest: int
     packed: bool
     cell: float
     quantum: float
     tail: float
     peak: int
+    gain: float = 1.0
 
     @property
     def margin(self) -> float:
@@ -36,8 +35,9 @@ class Table:
         return self.quantum * self.peak + self.margin
 
     def struct(self, address: Address) -> TableStruct:
-        layout = self.grid.struct(address), address(self.values), self.narrowest, self.packed
-        return TableStruct(*layout, 1 / self.cell, self.quantum, self.margin, self.peak)
+        arrays = (None if array is None else address(array) for array in (self.values, self.kinds))
+        layout = self.grid.struct(address), *arrays, self.narrowest, self.packed
+        return TableStruct(*layout, 1 / self.cell, self.quantum, self.margin, self.peak, self.gain)
 
 
 @dataclass(frozen=True, eq=False)

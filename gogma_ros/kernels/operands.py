@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,8 @@ Floats: TypeAlias = Array | Float32
 BOUND_REACH = 5.0
 ALIGN_REACH = 3.0
 _CELL = 2.5
+WALL_BINS = 6
+_MOST_WITH_KINDS = 126
 
 
 def _padded_rows(*rows: Floats) -> Float32:
@@ -30,15 +32,26 @@ def _row_addresses(table: Float32, address: Address) -> list[int]:
     return [address(table) + row * table.strides[0] for row in range(len(table))]
 
 
-class Source:
-    """The moving mixture. Its variance is counted in the target's."""
+class Wanted(NamedTuple):
+    """The kinds of surface that each component may fit, as `src/kinds.h` reads them."""
 
-    def __init__(self, means: Array, weights: Array | None = None) -> None:
-        self.means = means
+    kinds: Array  # bits that hold at any yaw
+    facing: Array  # a wall's bin, with its fraction; or -1
+
+
+class Source:
+    """The moving mixture. Its variance is counted in the target's. With `wanted` kinds, weights are equal."""
+
+    def __init__(self, means: Array, weights: Array | None = None, wanted: Wanted | None = None) -> None:
+        if wanted is not None and (weights is not None or len(means) > _MOST_WITH_KINDS):
+            raise ValueError(f"kinds are counted, so they take at most {_MOST_WITH_KINDS} equal components")
+        self.means, self.wanted = means, wanted
         self.weights = np.full(len(means), 1 / len(means)) if weights is None else weights / weights.sum()
         self.ranges = np.linalg.norm(means, axis=1)
         weight_after = np.append(np.cumsum(self.weights[:0:-1])[::-1], 0)
-        self._rows = _padded_rows(*means.T, self.weights, self.ranges, weight_after)
+        kinds, facing = wanted or (np.full(len(means), 255.0), np.full(len(means), -1.0))
+        self._rows = _padded_rows(*means.T, self.weights, self.ranges, weight_after, kinds, facing)
+        self._rows[-1, -PADDING:] = -1
 
     def struct(self, address: Address) -> SourceStruct:
         return SourceStruct(*_row_addresses(self._rows, address), len(self.means))

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 Address = Callable[[NDArray[Any]], int]
 Cubes: TypeAlias = NDArray[np.void]
 Float32: TypeAlias = NDArray[np.float32]
+Bytes: TypeAlias = NDArray[np.uint8]
 
 PADDING = 16
 CUBE = np.dtype(
@@ -29,7 +30,9 @@ def fields(kind: Any, names: str) -> list[tuple[str, Any]]:
 
 
 class SourceStruct(ctypes.Structure):
-    _fields_ = fields(ctypes.c_void_p, "x y z weight range weight_after") + fields(ctypes.c_int, "count")
+    _fields_ = fields(ctypes.c_void_p, "x y z weight range weight_after kinds facing") + fields(
+        ctypes.c_int, "count"
+    )
 
 
 class TargetStruct(ctypes.Structure):
@@ -47,9 +50,9 @@ class GridStruct(ctypes.Structure):
 class TableStruct(ctypes.Structure):
     _fields_ = (
         fields(GridStruct, "grid")
-        + fields(ctypes.c_void_p, "values")
+        + fields(ctypes.c_void_p, "values kinds")
         + fields(ctypes.c_int, "narrowest packed")
-        + fields(ctypes.c_float, "per_cell quantum margin peak")
+        + fields(ctypes.c_float, "per_cell quantum margin peak gain")
     )
 
 

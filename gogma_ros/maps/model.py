@@ -10,10 +10,13 @@ import numpy as np
 from gogma_ros.errors import InputError
 from gogma_ros.geometry import Array
 from gogma_ros.kernels.cpu import Cpu
-from gogma_ros.kernels.field import Field, Progress, build_field, build_tables
+from gogma_ros.kernels.field import Field, Progress, build_field
 from gogma_ros.kernels.jobs import Table
 from gogma_ros.kernels.operands import Floats, Target
+from gogma_ros.kernels.structs import Bytes
+from gogma_ros.kernels.tables import build_tables, build_tables_of_kinds
 from gogma_ros.limits import MAX_MAP_EXTENT, MAX_MAP_HEIGHT, MAX_SIGMA_RATIO
+from gogma_ros.maps.kinds import KIND_REACH, coverage_by_height, offered_kinds
 from gogma_ros.maps.surface import levelled_surface
 from gogma_ros.mixtures.mixture import Mixture
 
@@ -28,7 +31,31 @@ class Model:
     target: Target  # for the search
     dense: Target  # for refining and judging
     field: Field
-    tables: list[Table]
+
+    @cached_property
+    def tables(self) -> list[Table]:
+        """For a search at any tilt."""
+        return build_tables(self.field, Cpu())
+
+    @cached_property
+    def upright_tables(self) -> list[Table]:
+        """For a search that knows roughly which way is up. A mixture made elsewhere need have no surfaces."""
+        if self.dense is self.target:
+            return self.tables
+        reach = KIND_REACH * self.target.sigma
+        return build_tables_of_kinds(self.field, self.target.means, self._kinds, reach, Cpu())
+
+    @cached_property
+    def coverage(self) -> Array:
+        return coverage_by_height(self.target, self._kinds)
+
+    @cached_property
+    def is_flat(self) -> bool:
+        return not self.target.means[:, 2].any()
+
+    @cached_property
+    def _kinds(self) -> Bytes:
+        return offered_kinds(self.target, self.is_flat, Cpu())
 
     @cached_property
     def fine(self) -> Target | None:
@@ -42,7 +69,7 @@ class Model:
         progress(0.1)
         dense = levelled_surface(points, DENSE_SIGMA * sigma, cpu, flat_top=False)
         field = build_field(target, cpu, lambda done: progress(0.25 + 0.75 * done))
-        return cls(target, dense, field, build_tables(field, cpu))
+        return cls(target, dense, field)
 
     @classmethod
     def from_mixture(cls, mixture: Mixture, source_variance: float, cpu: Cpu) -> Model:
@@ -54,7 +81,7 @@ class Model:
         target = Target(mixture.means, heights / heights.max(), variances)
         target.heights[:] /= np.average(cpu.sample(target, mixture.means)["value"], weights=mixture.weights)
         field = build_field(target, cpu)
-        return cls(target, target, field, build_tables(field, cpu))
+        return cls(target, target, field)
 
 
 def check_extent(extent: Array, sigma: float) -> None:

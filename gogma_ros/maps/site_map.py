@@ -27,6 +27,8 @@ class Map:
 
     def __init__(self, site: Site) -> None:
         self._site = site
+        # Now, so that the first scan is found as quickly as the rest.
+        _ = site.model.upright_tables, site.model.coverage
 
     @classmethod
     def build(cls, points: ArrayLike, *, resolution: float | None = None, up: ArrayLike | None = None) -> Map:

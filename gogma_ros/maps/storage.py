@@ -6,8 +6,7 @@ import numpy as np
 
 from gogma_ros.errors import InputError
 from gogma_ros.geometry import Array, rigid
-from gogma_ros.kernels.cpu import Cpu
-from gogma_ros.kernels.field import Field, build_tables
+from gogma_ros.kernels.field import Field, check_field_size
 from gogma_ros.kernels.operands import Target
 from gogma_ros.kernels.structs import Float32
 from gogma_ros.limits import MAX_MAP_EXTENT
@@ -60,7 +59,8 @@ def from_map_file(contents: MapFile) -> Site:
     field = Field(contents.cell, contents.quantum, contents.tail, leaves, contents.values)
     # A map made from a mixture has nothing denser than that mixture.
     dense = target if np.array_equal(contents.components, contents.dense_components) else dense
-    model = Model(target, dense, field, build_tables(field, Cpu()))
+    check_field_size(len(leaves))
+    model = Model(target, dense, field)
     return Site(model, rigid(contents.rotation, contents.origin), contents.floor_plan, contents.detail)
 
 

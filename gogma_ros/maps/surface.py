@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gogma_ros.errors import InputError
 from gogma_ros.geometry import Array
@@ -44,15 +45,35 @@ def thin_surface(points: Array, sigma: float, cpu: Cpu, count: int = THIN_COMPON
     """The means that stand for a scan in the search: well spread, and likely to lie on the map's crests."""
     anchor = points[len(points) // 2]  # kernels need coordinates near zero
     surface = even_surface(points - anchor, sigma)
-    means = surface.means[:: len(surface.means) // _MOST_TO_CHOOSE_FROM + 1]
-    means, density = _climb(surface, means, 2, 1.0, cpu)
+    means, density = crests(surface, cpu)
     distance = np.linalg.norm(means - np.median(means, axis=0), axis=1)
     kept = (density >= np.quantile(density, _SPARSE_SHARE)) & (
         distance <= np.quantile(distance, 1 - _FAR_SHARE)
     )
     means = means[kept] if kept.sum() >= count else means
-    means = means[np.linalg.norm(means - _medoid(means), axis=1) <= THIN_REACH * sigma]
+    means = means[within_reach(means, sigma)]
     return means[farthest_points(means, count)] + anchor
+
+
+def crests(surface: Target, cpu: Cpu, most: int = _MOST_TO_CHOOSE_FROM) -> tuple[Float32, Float32]:
+    """Places along the middle of the surfaces, and how dense each is."""
+    return _climb(surface, surface.means[:: len(surface.means) // most + 1], 2, 1.0, cpu)
+
+
+def within_reach(means: Float32, sigma: float) -> NDArray[np.bool_]:
+    medoid = means[np.argmin(np.linalg.norm(means - np.median(means, axis=0), axis=1))]
+    return np.asarray(np.linalg.norm(means - medoid, axis=1) <= THIN_REACH * sigma)
+
+
+def across(samples: NDArray[np.void]) -> Array:
+    """For each sample, the projection onto the directions across its surface: n n^T on a plane."""
+    value, stiffness = (
+        np.maximum(samples[name].astype(float), 1e-30)[:, None, None] for name in ("value", "stiffness")
+    )
+    slope = samples["slope"].astype(float)
+    flat = np.eye(3) - (samples["spread"] - slope[:, :, None] * slope[:, None] / value) / stiffness
+    flat[samples["value"] < 1e-3] = 0
+    return np.asarray(flat @ flat)  # squared, which quiets the roughness along a surface
 
 
 def _without_loners(target: Target, cpu: Cpu) -> Target:
@@ -65,10 +86,6 @@ def _without_loners(target: Target, cpu: Cpu) -> Target:
             f"at resolution {target.sigma:.3g} most of the map's points stand alone; give a coarser one"
         )
     return target
-
-
-def _medoid(points: Float32) -> Float32:
-    return np.asarray(points[np.argmin(np.linalg.norm(points - np.median(points, axis=0), axis=1))])
 
 
 def _climb(target: Target, places: Float32, steps: int, stride: float, cpu: Cpu) -> tuple[Float32, Float32]:

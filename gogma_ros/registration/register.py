@@ -25,7 +25,7 @@ from gogma_ros.registration.shape import Shape, in_given_coordinates
 from gogma_ros.search.deadline import Deadline
 from gogma_ros.search.distant import DISTANT_SIGMAS, are_distant
 from gogma_ros.search.findings import Findings
-from gogma_ros.verdict.answer import answer
+from gogma_ros.verdict.answer import answer, shortlist
 from gogma_ros.verdict.evidence import Witness
 from gogma_ros.verdict.refine import DenseScan
 from gogma_ros.verdict.result import Result, Rival
@@ -106,9 +106,11 @@ class Registrar:
             min_score = _COARSELY_CERTIFIED_MIN_SCORE if certified else MIN_SCORE
 
         distance, epsilon = DISTANT_SIGMAS * model.target.sigma, options.epsilon
+        witness = Witness(scan, upright=False, has_origin=False)
         result = answer(
             candidates,
-            Witness(scan, upright=False, has_origin=False),
+            shortlist(candidates, witness, deadline, distance),
+            witness,
             deadline,
             distance=distance,
             epsilon=epsilon,

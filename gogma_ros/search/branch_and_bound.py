@@ -30,12 +30,13 @@ logger = logging.getLogger(__name__)
 RIVAL_MARGIN = 0.05
 
 # Once certified, the search keeps looking for rivals until it has made this many look-ups.
-_RIVAL_LOOKUPS, _BRIEF_RIVAL_LOOKUPS = 40_000_000, 2_000_000
+RIVAL_LOOKUPS = 40_000_000
 # ... and in any case until the threshold is this far below the bound that revealed the best pose.
 _CONFIRMATION = 0.03
 _FIRST_STEP, _LONGEST_STEP, _GROWTH = 0.02, 0.1, 2.5
 # Local alignments for each batch: this many, or one for so many children in a GPU's larger batches.
 _LEAST_STARTS, _CUBES_PER_START = 16, 1 << 16
+_LOOKUPS_PER_CLIMB = 500  # for each component: what a local alignment costs
 
 
 class Search:
@@ -53,32 +54,39 @@ class Search:
         self._tree = plan(target, tables, source, domain)
         # From this depth on, a cube's centre lies in the basin of any maximum inside it.
         self._basin_depth = sum(job.split.half_shift > 1.01 * target.least_sigma for job in self._tree.jobs)
+        self._components = len(source.means)
         self._estimate = partial(cpu.estimate, tables[0], source)
         self._unresolved = 0.0  # the highest bound of a cube too small to split
-        self.optima = Optima(backend, target, source, domain)
+        by_kinds = None if tables[0].kinds is None else partial(cpu.score, tables[0], target, source)
+        self.optima = Optima(backend, target, source, domain, by_kinds)
         self.ceiling = tables[0].ceiling  # proven: no pose in the domain scores more
         self.history = [(deadline.elapsed, 0.0, self.ceiling)]  # seconds, best score, ceiling
         self.cubes = self.lookups = 0
-        self._searched_to = self.ceiling  # every basin with a higher bound has been met
-        self._epsilon, self._most_lookups, self._rival_lookups = 0.0, np.inf, _RIVAL_LOOKUPS
+        self.searched_to = self.ceiling  # every basin with a higher bound has been met
+        self._epsilon = self._most_lookups = self._rival_lookups = self._margin = 0.0
 
     def run(
-        self, epsilon: float, least_score: float = 0.0, lookups: float = np.inf, *, brief: bool = False
+        self,
+        epsilon: float,
+        least_score: float = 0.0,
+        lookups: float = np.inf,
+        *,
+        rival_lookups: float = RIVAL_LOOKUPS,
+        margin: float = RIVAL_MARGIN,
     ) -> None:
         """Find the best pose to within epsilon, and its rivals.
 
-        Give up once none can score `least_score`, or the look-ups are spent. A `brief` run meets
-        every twin but few lesser rivals, and a later run goes on from where it ended.
+        Give up once none can score `least_score`, or the look-ups are spent. It meets every twin, and
+        lesser rivals within `margin` while `rival_lookups` last. A later run goes on from where it ended.
         """
-        self._most_lookups = lookups
-        self._rival_lookups = _BRIEF_RIVAL_LOOKUPS if brief else _RIVAL_LOOKUPS
+        self._most_lookups, self._rival_lookups, self._margin = lookups, rival_lookups, margin
         self._epsilon = epsilon * 0.9999  # thresholds are rounded to single precision
         step, last_cost = _FIRST_STEP, 0
-        while self._searched_to > max(self._goal(), 0) and (
+        while self.searched_to > max(self._goal(), 0) and (
             self.ceiling >= least_score or not self.optima.best
         ):
             before = self.lookups
-            threshold = self._searched_to - step
+            threshold = self.searched_to - step
             # Stopping just short of what is needed would cost a whole pass more.
             if self._needed() >= threshold - max(step, _CONFIRMATION):
                 threshold = min(threshold, self._needed())
@@ -88,14 +96,14 @@ class Search:
             growth = max(cost / last_cost, 1.01) if last_cost else _GROWTH
             step, last_cost = step * float(np.clip(np.log(_GROWTH) / np.log(growth), 0.5, 2)), cost
             # A mixture that is not levelled peaks far above any score, and that stretch holds no pose.
-            step = min(step, max(_LONGEST_STEP, (self._searched_to - 1) / 2))
+            step = min(step, max(_LONGEST_STEP, (self.searched_to - 1) / 2))
         self._record()
         logger.debug("%d cubes and %d look-ups in %.3f s", self.cubes, self.lookups, self._deadline.elapsed)
 
     @property
     def twins_checked(self) -> bool:
         """Whether the search went on far enough past the best pose to have met a twin of it."""
-        return self._searched_to <= self.optima.revealed_at - _CONFIRMATION
+        return self.searched_to <= self.optima.revealed_at - _CONFIRMATION
 
     def rivals(self, vicinity: Vicinity, threshold: float) -> Array:
         """The maxima met so far that lie outside the vicinity and score above the threshold."""
@@ -122,7 +130,7 @@ class Search:
     def _goal(self) -> float:
         """The threshold of a pass that would end the search, as things stand."""
         has_work_to_spare = self.lookups < self._rival_lookups
-        return min(self._needed(), self.optima.best - RIVAL_MARGIN) if has_work_to_spare else self._needed()
+        return min(self._needed(), self.optima.best - self._margin) if has_work_to_spare else self._needed()
 
     def _pass_down_to(self, lowest: float) -> bool:
         """Meet every basin above a threshold, and enter those that could beat the best. False if stopped."""
@@ -142,7 +150,7 @@ class Search:
             self._deadline.passed or self.lookups > self._most_lookups for _ in self._descend(threshold_at)
         ):
             return False
-        self._searched_to = min(self._searched_to, highest)
+        self.searched_to = min(self.searched_to, highest)
         self.ceiling = min(
             self.ceiling, max(highest + 1e-6, self.optima.best + self._epsilon, self._unresolved)
         )
@@ -168,10 +176,11 @@ class Search:
             bounded = len(cubes[:size]) * job.split.children
             self.cubes += bounded
             self.lookups += lookups
-            if select is not None:
+            if select is not None and depth >= self._basin_depth:  # small cubes, for a tight statement
                 children = select(children, job.split)
             if len(children):
-                self._align_from(children, depth, max(_LEAST_STARTS, bounded // _CUBES_PER_START))
+                if select is None or depth > self._basin_depth:  # A proof meets its rivals further down.
+                    self._align_from(children, depth, max(_LEAST_STARTS, bounded // _CUBES_PER_START))
                 if depth + 1 < len(jobs):
                     stack.append((depth + 1, children))
                 else:
@@ -179,13 +188,15 @@ class Search:
             yield
 
     def _align_from(self, cubes: Cubes, depth: int, most: int) -> None:
-        best = self.optima.best
+        best, climbs = self.optima.best, self.optima.climbs
         if depth == self._basin_depth:
             # Bounds this large are all much alike, so the centres say more about where to start.
             self.optima.explore(cubes, self._estimate(cubes), most)
+            self.lookups += len(cubes) * self._components
         elif depth > self._basin_depth:
             # These could beat the best, even if their basin seems to have been visited.
             self.optima.climb_from(cubes[[np.argmax(cubes["bound"])]])
+        self.lookups += (self.optima.climbs - climbs) * self._components * _LOOKUPS_PER_CLIMB
         if self.optima.best > best:
             self._record()
 

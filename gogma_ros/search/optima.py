@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import cKDTree
@@ -25,12 +27,23 @@ _CLOSE_ESTIMATE, _MORE_STARTS = 0.07, 16
 
 
 class Optima:
-    def __init__(self, backend: Backend, target: Target, source: Source, domain: Domain) -> None:
+    """Climbs are on F alone. `by_kinds` scores poses if components count only near their own kind."""
+
+    def __init__(
+        self,
+        backend: Backend,
+        target: Target,
+        source: Source,
+        domain: Domain,
+        by_kinds: Callable[[Array], Array] | None = None,
+    ) -> None:
+        self._by_kinds = by_kinds
         self._backend, self._target, self._source, self._domain = backend, target, source, domain
         self._options = AlignOptions((ALIGN_REACH + 1) * target.sigma, 2e-5, 25)
         self._lever = max(float(np.sqrt(np.mean(source.ranges**2) / 3)), target.sigma)
         self._starts = np.empty((0, 12))
         self.poses, self.scores = np.empty((0, 4, 4)), np.empty(0)  # best first
+        self.climbs = 0
         self.revealed_at = 0.0  # the bound of the cube that led to the best
 
     @property
@@ -61,6 +74,7 @@ class Optima:
         if not len(cubes):
             return
         starts = centres(cubes)
+        self.climbs += len(starts)
         poses, scores = self._backend.align(self._target, self._source, starts, self._options)
         # A climb that leaves the domain is undone: its start is still a pose with a score.
         left = ~self._domain.holds(poses, _SAME_BASIN * self._target.sigma)
@@ -68,6 +82,12 @@ class Optima:
             in_place = AlignOptions(self._options.reach, 0, 0)
             poses[left], scores[left] = self._backend.align(
                 self._target, self._source, starts[left], in_place
+            )
+        if self._by_kinds is not None:
+            before, after = self._by_kinds(starts), self._by_kinds(poses)
+            poses, scores = (
+                np.where((before > after)[:, None, None], starts, poses),
+                np.maximum(before, after),
             )
         if scores.max() > self.best + _NOTABLE_GAIN:
             self.revealed_at = float(cubes["bound"][scores.argmax()])

@@ -17,6 +17,7 @@ class Vicinity:
         self._to_anchor = rigid(None, anchor)
         self._centre = centre @ self._to_anchor
         self.distance, self.angle = distance, angle
+        self.left_alone = 0.0, 0.0  # the distance and angle that hold every cube which `leaving` has dropped
 
     def holds(self, poses: Array) -> NDArray[np.bool_]:
         distances, angles = separations(poses @ self._to_anchor, self._centre)
@@ -37,7 +38,12 @@ class Vicinity:
             poses = centres(cubes[~leaves]) @ self._to_anchor
             farthest = np.abs(poses[:, :3, 3] - self._centre[:3, 3]) + split.half_shift
             angles = np.minimum(separations(poses, self._centre)[1] + turn, np.pi)
-            leaves[~leaves] = (np.linalg.norm(farthest, axis=1) + turn * arm > self.distance) | (
-                angles > self.angle
+            distances = np.linalg.norm(farthest, axis=1) + turn * arm
+            inside = (distances <= self.distance) & (angles <= self.angle)
+            leaves[~leaves] = ~inside
+            distance, angle = self.left_alone
+            self.left_alone = (
+                float(distances[inside].max(initial=distance)),
+                float(angles[inside].max(initial=angle)),
             )
         return cubes[leaves]

@@ -13,13 +13,38 @@ from gogma_ros.search.findings import Findings
 from gogma_ros.verdict.confidence import confidence
 from gogma_ros.verdict.decision import beats, decide, describe, is_rival
 from gogma_ros.verdict.evidence import Witness
-from gogma_ros.verdict.ranking import rank
+from gogma_ros.verdict.ranking import Finalist, rank
 from gogma_ros.verdict.refine import DENSE_COMPONENTS, Alignment, DenseScan
 from gogma_ros.verdict.result import Result, Rival
+
+# Where the map has holes, the true pose can score this much less in the search than a chance fit.
+DEEP_MARGIN = 0.15
+_FEWEST_CANDIDATES = 16
+NO_POSES = np.empty((0, 4, 4))
+
+
+def shortlist(
+    findings: Findings,
+    witness: Witness,
+    deadline: Deadline,
+    distance: float,
+    worth: Array | None = None,
+    also: Array = NO_POSES,
+) -> list[Finalist]:
+    """The best of the findings and of the poses in `also`, refined and weighed; see `rank`."""
+    close = int(np.sum(findings.scores >= findings.scores.max(initial=0) - DEEP_MARGIN))
+    candidates = np.concatenate([findings.poses[: max(close, _FEWEST_CANDIDATES)], also])
+    # A cancelled search must end at once, and is never accepted on the few poses that are judged.
+    return (
+        rank(witness, candidates[: 1 if deadline.cancelled else None], distance, worth)
+        if len(candidates)
+        else []
+    )
 
 
 def answer(
     findings: Findings,
+    finalists: list[Finalist],
     witness: Witness,
     deadline: Deadline,
     *,
@@ -28,13 +53,13 @@ def answer(
     min_score: float,
     advice: str,
     T_map_target: Array,
-    outside: Callable[[], Array] = lambda: np.empty((0, 4, 4)),
+    outside: Callable[[], list[Finalist]] = list,
 ) -> Result:
-    """Refine and judge the findings. Poses over `distance` apart are rivals.
+    """Judge the finalists of a search. Poses over `distance` apart are rivals.
 
     `outside` looks for poses beyond a hint, which may break a tie with them but not overrule them.
     """
-    if not len(findings.scores):
+    if not finalists:
         return Result(
             status="not_found",
             pose=None,
@@ -49,9 +74,8 @@ def answer(
             backend=findings.backend,
         )
 
-    # A cancelled search must end at once, and is never accepted on the few poses that are judged.
     scan, middle = witness.scan, rigid(None, witness.scan.centre)
-    winner, *others = rank(witness, findings.poses[: 1 if deadline.cancelled else None], distance)
+    winner, *others = finalists
     evidence, found = winner.evidence, _settled(scan, winner.pose)
     belief = confidence(evidence, [other.evidence for other in others])
     rivals = [other for other in others if is_rival(other.evidence, evidence)]
@@ -62,8 +86,8 @@ def answer(
         message = (
             f"{describe(found, evidence)}, but the search stopped before ruling out others; give it more time"
         )
-    if status == "localized" and len(beyond := outside()):
-        best = rank(witness, beyond, distance)[0]
+    if status == "localized" and (beyond := outside()):
+        best = beyond[0]
         elsewhere = are_distant(best.pose[None] @ middle, winner.pose @ middle, distance)[0]
         if elsewhere and beats(best.evidence, evidence):
             status, message = "ambiguous", "a pose outside the hint fits clearly better; check the hint"
@@ -78,7 +102,7 @@ def answer(
         score=found.score,
         gap=gap,
         certified=gap <= epsilon,
-        unique=findings.unique and bool(own[0]) and not rivals,
+        unique=findings.unique and bool(own[:1].any()) and not rivals,
         rivals=tuple(Rival(T_map_target @ each.pose, each.score) for each in settled),
         seconds=deadline.elapsed,
         covariance=turned_covariance(T_map_target, found.covariance),

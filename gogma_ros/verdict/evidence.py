@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gogma_ros.geometry import Array, apply, invert
-from gogma_ros.verdict.refine import DenseScan, across
+from gogma_ros.maps.surface import across
+from gogma_ros.verdict.refine import DenseScan
 from gogma_ros.verdict.sight import Sight
 
 _SCAN_POINTS, _MAP_POINTS = 1200, 4000

@@ -23,13 +23,20 @@ class Finalist(NamedTuple):
     evidence: Evidence
 
 
-def rank(witness: Witness, candidates: Array, distance: float) -> list[Finalist]:
-    """The best of the (n, 4, 4) candidates that lie over `distance` apart, best first."""
+def rank(witness: Witness, candidates: Array, distance: float, worth: Array | None = None) -> list[Finalist]:
+    """The best of the (n, 4, 4) candidates that lie over `distance` apart, best first.
+
+    Finalists are picked on the components of the scan that have `worth`, or on all alike.
+    """
     scan = witness.scan
-    poses, heights = scan.align(candidates, LIGHT_COMPONENTS, iterations=_LIGHT_STEPS)
+    # The components are in random order, so this draws each with a chance that is its worth.
+    drawn = np.flatnonzero(
+        np.diff(np.cumsum(np.ones(len(scan.means)) if worth is None else worth / worth.max()) // 1, prepend=0)
+    )
+    poses, heights = scan.align(candidates, drawn[:LIGHT_COMPONENTS], iterations=_LIGHT_STEPS)
     order = _distinct(scan, poses, np.argsort(-heights, kind="stable"), distance)
     order = order[: max(_FEWEST_FINALISTS, int((heights[order] >= heights.max() - _LIGHT_MARGIN).sum()))]
-    refined, heights = scan.align(poses[order], _FINAL_COMPONENTS)
+    refined, heights = scan.align(poses[order], drawn[:_FINAL_COMPONENTS])
     order = _distinct(scan, refined, np.argsort(-heights, kind="stable"), distance)
     finalists = [Finalist(pose, witness.weigh(pose)) for pose in refined[order]]
     return sorted(finalists, key=lambda each: -merit(each.evidence))

@@ -14,7 +14,7 @@ from gogma_ros.geometry import Array, apply, rigid, skew
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.operands import ALIGN_REACH, Source, Target
 from gogma_ros.kernels.structs import AlignOptions
-from gogma_ros.maps.surface import even_surface
+from gogma_ros.maps.surface import across, even_surface
 from gogma_ros.mixtures.sampling import voxel_means
 from gogma_ros.search.distant import as_points
 
@@ -48,8 +48,8 @@ class DenseScan:
         self.centre = np.median(self.surface[chosen], axis=0)
         self.means = self.surface[chosen] - self.centre
         self._lever = max(float(np.sqrt(np.mean(self.means**2) * 2)), target.sigma)
-        around = even_surface(self.surface - self.centre, 2 * target.sigma)
-        self.facing = across(cpu.sample(around, self.means))
+        self.blurred = even_surface(self.surface - self.centre, 2 * target.sigma)  # about the centre too
+        self.facing = across(cpu.sample(self.blurred, self.means))
 
     @cached_property
     def own_surface(self) -> Target:
@@ -57,12 +57,16 @@ class DenseScan:
         return even_surface(self.surface - self.centre, self.target.sigma)
 
     def align(
-        self, poses: Array, components: int, target: Target | None = None, iterations: int = 20
+        self,
+        poses: Array,
+        components: int | NDArray[np.intp],
+        target: Target | None = None,
+        iterations: int = 20,
     ) -> tuple[Array, Array]:
-        """The maximum that each pose climbs to with this many of the components, and its height."""
+        """The maximum that each pose climbs to with this many of the components, or these, and its height."""
         target = target or self.target
-        options = AlignOptions(ALIGN_REACH * target.sigma, 3e-2 / components, iterations)
-        source = Source(self.means[:components])
+        source = Source(self.means[:components] if isinstance(components, int) else self.means[components])
+        options = AlignOptions(ALIGN_REACH * target.sigma, 3e-2 / len(source.means), iterations)
         aligned, heights = self.cpu.align(target, source, poses @ rigid(None, self.centre), options)
         return aligned @ rigid(None, -self.centre), heights
 
@@ -147,17 +151,6 @@ class DenseScan:
         offsets = samples["slope"] / np.maximum(samples["stiffness"], 1e-30)[:, None]
         squared = float(matches @ (offsets**2).sum(axis=1) / max(matches.sum(), 1e-9))
         return squared + (_LEAST_NOISE * self.target.sigma) ** 2
-
-
-def across(samples: NDArray[np.void]) -> Array:
-    """For each sample, the projection onto the directions across its surface: n n^T on a plane."""
-    value, stiffness = (
-        np.maximum(samples[name].astype(float), 1e-30)[:, None, None] for name in ("value", "stiffness")
-    )
-    slope = samples["slope"].astype(float)
-    flat = np.eye(3) - (samples["spread"] - slope[:, :, None] * slope[:, None] / value) / stiffness
-    flat[samples["value"] < 1e-3] = 0
-    return np.asarray(flat @ flat)  # squared, which quiets the roughness along a surface
 
 
 def _information(facing: Array, arms: Array, weights: Array) -> Array:

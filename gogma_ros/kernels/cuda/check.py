@@ -13,11 +13,12 @@ from gogma_ros.geometry import Array, rigid
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.cuda.device import CudaError
 from gogma_ros.kernels.cuda.launcher import Cuda, Job
-from gogma_ros.kernels.field import build_field, build_tables
+from gogma_ros.kernels.field import build_field
 from gogma_ros.kernels.jobs import Expansion
 from gogma_ros.kernels.operands import ALIGN_REACH, Source, Target
 from gogma_ros.kernels.pairs import PAIR_CUBE, PairExpansion, Pairs, PairSplit
 from gogma_ros.kernels.structs import CUBE, AlignOptions, Cubes, Split
+from gogma_ros.kernels.tables import build_tables
 from gogma_ros.mixtures.mixture import Mixture
 
 _SIGMA = 0.25

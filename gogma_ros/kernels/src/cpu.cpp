@@ -47,6 +47,14 @@ void gogma_align(const Cpu* cpu, const Target* target, const Source* source, con
   });
 }
 
+void gogma_score(const Cpu* cpu, const Table* table, const Target* target, const Source* source, const Pose* poses,
+                 long count, float reach, float* scores) {
+  in_parallel(count, 16, cpu->threads, [&](long begin, long end) {
+    for (long i = begin; i < end; ++i)
+      scores[i] = loops(cpu->vectorised).score(*table, *target, *source, poses[i], reach);
+  });
+}
+
 void gogma_sample(const Cpu* cpu, const Target* target, const Vec* points, long count, float reach,
                   Sample* samples) {
   in_parallel(count, 1024, cpu->threads, [&](long begin, long end) {
@@ -59,6 +67,12 @@ void gogma_splat(const Cpu* cpu, const Splat* job, const int* tiles, long count,
     std::vector<float> scratch(SLAB_SAMPLES * SAMPLES * SAMPLE_ROW);
     loops(cpu->vectorised).splat(*job, tiles + 3 * i, scratch.data(), cells + i * TILE_LEAVES * LEAF_CELLS);
   });
+}
+
+// On one thread, since balls overlap.
+void gogma_mark(const Cpu*, const Table* table, const Vec* points, const unsigned char* kinds, long count,
+                float radius, unsigned char* cells) {
+  for (long i = 0; i < count; ++i) mark_ball(*table, points[i], kinds[i], radius, cells);
 }
 
 void gogma_pool(const Cpu* cpu, const Table* table, const int* tiles, long count, const unsigned char* cells,

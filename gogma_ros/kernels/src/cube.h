@@ -1,7 +1,7 @@
 // Cubes of poses, and how they split. A rotation is Rz(yaw) Ry(pitch) Rx(roll) after one of six
 // quarter turns, its face, so that pitch and roll within 45 degrees reach every attitude.
 #pragma once
-#include "pose.h"
+#include "kinds.h"
 
 struct Cube {
   Vec shift;
@@ -43,6 +43,7 @@ struct Motion {
   Pose centre;
   Vec yaw, pitch, roll;
   float curve;  // times a point's range: how far it can leave the first-order motion
+  Heading heading;
 };
 
 GOGMA_FN Vec on_face(const Vec& v, int face) {
@@ -57,9 +58,9 @@ GOGMA_FN Vec on_face(const Vec& v, int face) {
 }
 
 GOGMA_FN Motion motion_of(const Cube& cube, const Split& split) {
-  const float cy = cosf(cube.yaw), sy = sinf(cube.yaw);
-  const float cp = cosf(cube.pitch), sp = sinf(cube.pitch);
-  const float cr = cosf(cube.roll), sr = sinf(cube.roll);
+  float sines[3], cosines[3];
+  sines_and_cosines(cube.yaw, cube.pitch, cube.roll, sines, cosines);
+  const float cy = cosines[0], sy = sines[0], cp = cosines[1], sp = sines[1], cr = cosines[2], sr = sines[2];
   const float turn = split.half_yaw + 2 * split.half_tilt;
   return {{{on_face({cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr}, cube.face),
             on_face({sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr}, cube.face),
@@ -68,7 +69,8 @@ GOGMA_FN Motion motion_of(const Cube& cube, const Split& split) {
           {0, 0, split.half_yaw},
           split.half_tilt * Vec{-sy, cy, 0},
           split.half_tilt * Vec{cy * cp, sy * cp, -sp},
-          0.5f * turn * turn};
+          0.5f * turn * turn,
+          heading_of(cube.yaw, split.half_yaw)};
 }
 
 GOGMA_FN bool meets_cone(const Cube& cube, const Motion& motion, const Split& split) {

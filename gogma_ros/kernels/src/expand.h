@@ -33,7 +33,8 @@ GOGMA_FN int tighten(const Expansion& job, Motion motion, Cube* cubes, int count
   lookups += (long long)LOOKUPS_PER_SAMPLE * job.source.count * count;
   for (int k = 0; k < count; ++k) {
     motion.centre.shift = cubes[k].shift;
-    cubes[k].bound = smaller(taylor_bound(job.target, job.source, motion, job.split, job.taylor), cubes[k].bound);
+    const float exact = taylor_bound(job.table, job.target, job.source, motion, job.split, job.taylor);
+    cubes[k].bound = smaller(exact, cubes[k].bound);
     if (cubes[k].bound > job.threshold) cubes[kept++] = cubes[k];
   }
   return kept;

@@ -1,57 +1,8 @@
-// The field bound: over a cube of poses each source component stays in a box, and the largest F in
-// that box is one look-up.
+// The field bound: no component can score more than the best in its window.
 #pragma once
-#include "cube.h"
-#include "grid.h"
-#include "mixture.h"
+#include "windows.h"
 
-constexpr int WIDEST_WINDOW = 6;
-
-// For each cell, the largest F in the windows of `narrowest` to WIDEST_WINDOW cells that start there.
-// A packed table holds eight bytes a cell: the same window moved two cells along each axis, which
-// are the eight translation siblings of a cube.
-struct Table {
-  Grid grid;
-  const unsigned char* values;  // by leaf, window and cell; leaf 1 holds the peak
-  int narrowest, packed;
-  float per_cell;
-  float quantum, margin;  // F < quantum * value + margin
-  float peak;             // the largest value
-};
-
-// Where in `values` the window of each of LANES components lies.
-struct Windows {
-  Bits key, slot, place, entry;
-};
-
-GOGMA_FN Windows locate(const Table& table, const Source& source, int first, const Motion& motion,
-                        const Vec& shift, float half_shift, bool flat) {
-  const Triple<Floats> q = rotated(motion.centre, Triple<Floats>{load(source.x + first), load(source.y + first),
-                                                                load(source.z + first)});
-  const Triple<Floats> roll = cross(motion.roll, q);
-  const Floats base = half_shift + motion.curve * load(source.range + first);
-  const Floats rx = base + magnitude(motion.yaw.z * q.y) + magnitude(motion.pitch.y * q.z) + magnitude(roll.x);
-  const Floats ry = base + magnitude(motion.yaw.z * q.x) + magnitude(motion.pitch.x * q.z) + magnitude(roll.y);
-  const Floats rz =
-      flat ? Floats{} : base + magnitude(motion.pitch.x * q.y - motion.pitch.y * q.x) + magnitude(roll.z);
-  const Floats px = q.x + shift.x, py = q.y + shift.y, pz = q.z + shift.z;
-  const Ints x = floored((px - rx) * table.per_cell), y = floored((py - ry) * table.per_cell),
-             z = floored((pz - rz) * table.per_cell);
-  const Ints span = larger(larger(floored((px + rx) * table.per_cell) - x, floored((py + ry) * table.per_cell) - y),
-                           floored((pz + rz) * table.per_cell) - z);
-  const Ints window = larger(smaller(span, Ints{} + WIDEST_WINDOW) + 1 - table.narrowest, Ints{});
-  const Bits key = tile_key((Bits)x, (Bits)y, (Bits)z);
-  // A box wider than every window goes to the empty leaf, and reads the peak just past its end.
-  return {key, span < WIDEST_WINDOW ? first_slot(table.grid, key) : Bits{}, leaf_in_tile((Bits)x, (Bits)y, (Bits)z),
-          (Bits)window * LEAF_CELLS + cell_in_leaf((Bits)x, (Bits)y, (Bits)z)};
-}
-
-GOGMA_FN unsigned long long entry_of(const Table& table, const Windows& windows, int index) {
-  const unsigned per_leaf = (WIDEST_WINDOW + 1 - table.narrowest) * LEAF_CELLS;
-  const unsigned long long leaf =
-      find_leaf(table.grid, lane(windows.key, index), lane(windows.slot, index), lane(windows.place, index));
-  return leaf * per_leaf + lane(windows.entry, index);
-}
+constexpr int STRETCH = 16;  // components between chances to give up
 
 GOGMA_FN float to_score(const Table& table, float sum) { return sum * table.quantum + table.margin; }
 
@@ -59,7 +10,6 @@ GOGMA_FN float to_score(const Table& table, float sum) { return sum * table.quan
 // bounds, as soon as the components still to come could not lift any child above the threshold.
 GOGMA_FN float bound_packed(const Table& table, const Source& source, const Motion& motion, const Split& split,
                             float threshold, Eight& bounds, long long& lookups) {
-  constexpr int STRETCH = 16;  // between chances to give up
   const float half = split.half_shift;
   const Vec lowest = motion.centre.shift + Vec{-half, -half, split.flat ? 0 : -half};
   Eight even = {}, odd = {};
@@ -85,14 +35,48 @@ GOGMA_FN float bound_packed(const Table& table, const Source& source, const Moti
   }
 }
 
+// The same from kinds alone: the share of the components whose window holds a kind that they may fit.
+// They weigh the same and are fewer than 128, so one word counts for all eight children.
+GOGMA_FN float bound_by_kinds(const Table& table, const Source& source, const Motion& motion, const Split& split,
+                              float threshold, Eight& bounds, long long& lookups) {
+  const float half = split.half_shift, weight = source.weight[0];
+  const Vec lowest = motion.centre.shift + Vec{-half, -half, split.flat ? 0 : -half};
+  const int needed = (int)(smaller(larger((threshold - table.margin) / weight, -1.0f), 126.0f) + 1);
+  Word hits = 0;
+  int left = source.count;
+  for (int first = 0;; first += IN_FLIGHT) {
+    Windows windows[IN_FLIGHT / LANES];
+    Ints wanted[IN_FLIGHT / LANES];
+    const unsigned char* bytes[IN_FLIGHT];
+    for (int i = 0; i < IN_FLIGHT / LANES; ++i) {
+      windows[i] = locate(table, source, first + i * LANES, motion, lowest, half + split.slop, split.flat);
+      wanted[i] = wanted_kinds(source, first + i * LANES, motion.heading);
+    }
+    GOGMA_UNROLL
+    for (int i = 0; i < IN_FLIGHT; ++i) bytes[i] = table.kinds + 8 * entry_of(table, windows[i / LANES], i % LANES);
+    hits += count_hits(bytes, wanted);
+    if (IN_FLIGHT < STRETCH && (first + IN_FLIGHT) % STRETCH) continue;
+    lookups += STRETCH;
+    left = larger(left - STRETCH, 0);
+    if (!left || !any_byte_reaches(hits, needed - left)) break;
+  }
+  for (int k = 0; k < 8; ++k) bounds[k] = table.margin + weight * (left + (int)(hits >> 8 * k & 255));
+  return largest(bounds);
+}
+
 // The bound of one cube, likewise, from a table that is not packed.
 GOGMA_FN float bound_plain(const Table& table, const Source& source, const Motion& motion, const Vec& shift,
                            float half_shift, bool flat, float threshold, long long& lookups) {
   float sum = 0;
   for (int first = 0;; first += LANES) {
     const Windows windows = locate(table, source, first, motion, shift, half_shift, flat);
+    const Ints wanted = wanted_kinds(source, first, motion.heading);
     GOGMA_UNROLL
-    for (int k = 0; k < LANES; ++k) sum += source.weight[first + k] * table.values[entry_of(table, windows, k)];
+    for (int k = 0; k < LANES; ++k) {
+      const unsigned long long entry = entry_of(table, windows, k);
+      const int fits = !table.kinds || table.kinds[entry] & lane(wanted, k);
+      sum += source.weight[first + k] * (fits * table.values[entry]);
+    }
     lookups += LANES;
     const float bound = to_score(table, sum + source.weight_after[first + LANES - 1] * table.peak);
     if (bound <= threshold || first + LANES >= source.count) return bound;
@@ -102,6 +86,7 @@ GOGMA_FN float bound_plain(const Table& table, const Source& source, const Motio
 // The bounds of the eight translation children of `cube`, and the largest of them.
 GOGMA_FN float bound_siblings(const Table& table, const Source& source, const Cube& cube, const Motion& motion,
                               const Split& split, float threshold, Eight& bounds, long long& lookups) {
+  if (table.packed && table.kinds) return bound_by_kinds(table, source, motion, split, threshold, bounds, lookups);
   if (table.packed) return bound_packed(table, source, motion, split, threshold, bounds, lookups);
   float best = 0;
   for (int k = 0; k < 8; ++k) {

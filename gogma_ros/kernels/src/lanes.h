@@ -93,6 +93,22 @@ GOGMA_FN Floats decay(Floats x) {
 #endif
 }
 
+// Of three angles within half a turn, to 2e-7. The C library's would cost as much as a cube's look-ups.
+GOGMA_FN void sines_and_cosines(float a, float b, float c, float* sines, float* cosines) {
+#ifdef GOGMA_ONE_LANE
+  sines[0] = sinf(a), sines[1] = sinf(b), sines[2] = sinf(c);
+  cosines[0] = cosf(a), cosines[1] = cosf(b), cosines[2] = cosf(c);
+#else
+  constexpr float QUARTER = 1.57079637f, REST = -4.37113883e-8f;
+  const Floats angles = {a, b, c, 0, a, b, c, 0}, size = magnitude(angles);
+  const Floats folded = smaller(size, 2 * QUARTER - size + 2 * REST);
+  const Floats x = lane_numbers() < 4 ? (angles < 0 ? -folded : folded) : QUARTER - size + REST, s = x * x;
+  const Floats series =
+      x + x * s * (-1 / 6.0f + s * (1 / 120.0f + s * (-1 / 5040.0f + s * (1 / 362880.0f + s * -2.466e-8f))));
+  for (int i = 0; i < 3; ++i) sines[i] = series[i], cosines[i] = series[4 + i];
+#endif
+}
+
 // One value for each of the eight siblings that share a rotation.
 #ifdef GOGMA_ONE_LANE
 typedef float Eight[8];
@@ -115,5 +131,43 @@ GOGMA_FN void add_bytes(Eight& sums, float weight, const unsigned char* bytes) {
   for (int i = 0; i < 8; ++i) sums[i] += weight * ((unsigned)(all >> 8 * i) & 255);
 #else
   for (int i = 0; i < 8; ++i) sums[i] += weight * bytes[i];
+#endif
+}
+
+// Eight small counts, a byte each.
+typedef unsigned long long Word;
+constexpr Word ONES = 0x0101010101010101;
+
+// The counts must be under 128.
+GOGMA_FN bool any_byte_reaches(Word counts, int least) { return (counts + ONES * (128 - larger(least, 0))) & 128 * ONES; }
+
+// For each of eight bytes: in how many of IN_FLIGHT entries it shares a bit with what is wanted there.
+GOGMA_FN Word count_hits(const unsigned char* const* entries, const Ints* wanted) {
+#ifdef GOGMA_AVX2
+  const __m256i spread = _mm256_set_epi64x(8 * ONES, 0, 8 * ONES, 0);
+  __m256i hits = {};
+  GOGMA_UNROLL
+  for (int i = 0; i < IN_FLIGHT; i += 4) {
+    long long words[4];
+    for (int k = 0; k < 4; ++k) memcpy(words + k, entries[i + k], 8);
+    const __m256i lanes = (__m256i)wanted[i / 8];
+    const __m256i masks = _mm256_cvtepu32_epi64(i % 8 ? _mm256_extracti128_si256(lanes, 1) : _mm256_castsi256_si128(lanes));
+    const __m256i shared = _mm256_set_epi64x(words[3], words[2], words[1], words[0]) & _mm256_shuffle_epi8(masks, spread);
+    hits += _mm256_min_epu8(shared, _mm256_set1_epi8(1));
+  }
+  return hits[0] + hits[1] + hits[2] + hits[3];
+#else
+  Word hits = 0;
+  for (int i = 0; i < IN_FLIGHT; ++i) {
+#ifdef __CUDACC__
+    Word shared = *(const Word*)entries[i];
+#else
+    Word shared;
+    memcpy(&shared, entries[i], 8);
+#endif
+    shared &= ONES * lane(wanted[i / LANES], i % LANES);
+    hits += (((shared & 127 * ONES) + 127 * ONES) | shared) >> 7 & ONES;
+  }
+  return hits;
 #endif
 }

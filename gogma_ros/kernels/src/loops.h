@@ -9,6 +9,7 @@ struct Loops {
   void (*estimate)(const Table&, const Source&, const Cube* cubes, long count, float* scores);
   long (*expand)(const Expansion&, const Cube* parents, long count, Cube* survivors, long long* lookups);
   float (*align)(const Target&, const Source&, const AlignOptions&, Pose&);
+  float (*score)(const Table&, const Target&, const Source&, const Pose&, float reach);
   void (*sample)(const Target&, const Vec* points, long count, float reach, Sample* samples);
   void (*splat)(const Splat&, const int* tile, float* scratch, unsigned short* cells);
   void (*pool)(const Table&, const int* tile, const unsigned char* cells, unsigned char* values);
@@ -42,5 +43,6 @@ static void sample_all(const Target& target, const Vec* points, long count, floa
   for (long i = 0; i < count; ++i) samples[i] = sample<false>(target, points[i], reach);
 }
 
-const Loops GOGMA_LOOPS = {estimate_all, expand_all, align, sample_all, splat_tile, pool_tile, expand_pair, pair_slope};
+const Loops GOGMA_LOOPS = {estimate_all, expand_all, align,       score_by_kinds, sample_all,
+                           splat_tile,   pool_tile,  expand_pair, pair_slope};
 #endif

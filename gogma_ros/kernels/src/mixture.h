@@ -7,6 +7,7 @@
 struct Source {
   const float *x, *y, *z, *weight, *range;
   const float* weight_after;  // of all later components
+  const float *kinds, *facing;  // the kinds that each may fit at any yaw; and a wall's bin, or else -1
   int count;
 };
 

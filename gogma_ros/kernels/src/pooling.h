@@ -1,6 +1,6 @@
 // Building the field, one tile at a time: the largest F in each cell, then in windows of cells.
 #pragma once
-#include "field_bound.h"
+#include "windows.h"
 
 constexpr int SAMPLES_PER_CELL = 3;
 constexpr int SAMPLES = TILE_SIDE * SAMPLES_PER_CELL + 1;
@@ -85,6 +85,21 @@ GOGMA_FN void splat_tile(const Splat& job, const int* tile, float* scratch, unsi
   }
 }
 
+// Sets the bits of `kinds` in each cell of the table whose centre lies within `radius` of a point.
+GOGMA_FN void mark_ball(const Table& table, const Vec& point, unsigned char kinds, float radius, unsigned char* cells) {
+  const Vec p = table.per_cell * point + Vec{-0.5f, -0.5f, -0.5f};
+  const float r = radius * table.per_cell;
+  for (int x = (int)ceilf(p.x - r); x <= p.x + r; ++x)
+    for (int y = (int)ceilf(p.y - r); y <= p.y + r; ++y) {
+      const float rest = r * r - (x - p.x) * (x - p.x) - (y - p.y) * (y - p.y), half = sqrtf(larger(rest, 0.0f));
+      for (int z = (int)ceilf(p.z - half); rest >= 0 && z <= p.z + half; ++z) {
+        const unsigned key = tile_key<unsigned>(x, y, z), place = leaf_in_tile<unsigned>(x, y, z);
+        const unsigned long long leaf = find_leaf(table.grid, key, first_slot(table.grid, key), place);
+        if (leaf) cells[leaf * LEAF_CELLS + cell_in_leaf<unsigned>(x, y, z)] |= kinds;
+      }
+    }
+}
+
 constexpr int APRON_SIDE = TILE_SIDE + 8;  // a window and its siblings reach seven cells on
 constexpr int APRON_CELLS = APRON_SIDE * APRON_SIDE * APRON_SIDE;
 constexpr int COLUMNS = TILE_SIDE * APRON_SIDE * APRON_SIDE;
@@ -96,11 +111,15 @@ GOGMA_FN void gather_columns(const unsigned char* __restrict dense, unsigned* __
     columns[n] = dense[n] | dense[n + X] << 8 | dense[n + Y] << 16 | (unsigned)dense[n + X + Y] << 24;
 }
 
-template <int STRIDE> GOGMA_FN void widen(const unsigned char* __restrict from, unsigned char* __restrict to) {
-  for (int n = 0; n < APRON_CELLS; ++n) to[n] = larger(from[n], from[n + STRIDE]);
+template <int STRIDE>
+GOGMA_FN void widen(const unsigned char* __restrict from, unsigned char* __restrict to, bool are_kinds) {
+  if (are_kinds)
+    for (int n = 0; n < APRON_CELLS; ++n) to[n] = from[n] | from[n + STRIDE];
+  else
+    for (int n = 0; n < APRON_CELLS; ++n) to[n] = larger(from[n], from[n + STRIDE]);
 }
 
-// Fills the windows of one tile of `table` from `cells`, which has LEAF_CELLS values for each leaf.
+// Fills one tile of `values`, which is either array of `table`, from LEAF_CELLS `cells` for each leaf.
 GOGMA_FN void pool_tile(const Table& table, const int* tile, const unsigned char* cells, unsigned char* values) {
   constexpr int STRIDE[3] = {APRON_SIDE * APRON_SIDE, APRON_SIDE, 1}, SIDE = APRON_SIDE / 4;
   unsigned char dense[APRON_CELLS + STRIDE[0]] = {}, along_x[sizeof dense] = {}, along_y[sizeof dense] = {};
@@ -118,7 +137,11 @@ GOGMA_FN void pool_tile(const Table& table, const int* tile, const unsigned char
   }
   const int windows = WIDEST_WINDOW + 1 - table.narrowest;
   for (int width = 1; width <= WIDEST_WINDOW; ++width) {
-    if (width > 1) widen<STRIDE[0]>(dense, along_x), widen<STRIDE[1]>(along_x, along_y), widen<1>(along_y, dense);
+    if (width > 1) {
+      widen<STRIDE[0]>(dense, along_x, values == table.kinds);
+      widen<STRIDE[1]>(along_x, along_y, values == table.kinds);
+      widen<1>(along_y, dense, values == table.kinds);
+    }
     if (table.packed && width >= table.narrowest) gather_columns(dense, columns);
     for (int n = 0; width >= table.narrowest && n < TILE_LEAVES; ++n) {
       const int i = n / 64, j = n / 8 % 8, k = n % 8;

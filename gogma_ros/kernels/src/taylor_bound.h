@@ -1,8 +1,7 @@
 // The bound for cubes smaller than the field's cells: the score at the centre, its gradient, and
 // the most that the higher orders can add. Its slack falls with the square of the cube's size.
 #pragma once
-#include "cube.h"
-#include "mixture.h"
+#include "windows.h"
 
 struct TaylorOptions {
   int enabled;
@@ -19,8 +18,8 @@ GOGMA_FN float largest_eigenvalue(const Vec* m) {
   return mean + 2 * size * cosf(acosf(larger(-1.0f, smaller(cosine, 1.0f))) / 3);
 }
 
-GOGMA_FN float taylor_bound(const Target& target, const Source& source, const Motion& motion, const Split& split,
-                            const TaylorOptions& options) {
+GOGMA_FN float taylor_bound(const Table& table, const Target& target, const Source& source, const Motion& motion,
+                            const Split& split, const TaylorOptions& options) {
   float bound = options.tail;
   Vec force = {0, 0, 0}, torque = {0, 0, 0};
   for (int i = 0; i < source.count; ++i) {
@@ -29,9 +28,16 @@ GOGMA_FN float taylor_bound(const Target& target, const Source& source, const Mo
     const float h = split.half_shift, bent = motion.curve * source.range[i] + 2 * split.slop;
     const float radius = bent + length({h + fabsf(a.x) + fabsf(b.x) + fabsf(c.x),
                                         h + fabsf(a.y) + fabsf(b.y) + fabsf(c.y), h + fabsf(b.z) + fabsf(c.z)});
-    const Sample f = sample<true>(target, q + motion.centre.shift, options.reach, radius);
+    const Vec p = q + motion.centre.shift;
+    if (table.kinds && !finds_its_kind(table, source, i, motion.heading, p, radius)) continue;
+    const Sample f = sample<true>(target, p, options.reach, radius);
+    // F and its cap both bound the term, so either will do.
+    if (table.kinds && table.gain * (f.value + 0.5f * length(f.slope) * radius) >= 1) {
+      bound += source.weight[i];
+      continue;
+    }
+    const float weight = table.gain * source.weight[i];
     const float curvature = larger(largest_eigenvalue(f.spread) - f.stiffness, 0.0f);
-    const float weight = source.weight[i];
     bound += weight * (f.value + length(f.slope) * bent + 0.5f * curvature * radius * radius + f.excess);
     force = force + weight * f.slope;
     torque = torque + weight * cross(q, f.slope);

@@ -1,0 +1,69 @@
+"""The few components that stand for a scan in a search that knows roughly which way is up.
+
+They are chosen to be in the map if the scan is, and to rule out other poses: at heights that the map
+covers, mostly on walls, and facing every way that the scan has.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gogma_ros.geometry import Array
+from gogma_ros.kernels.operands import WALL_BINS, Wanted
+from gogma_ros.maps.kinds import wanted_kinds
+from gogma_ros.maps.model import Model
+from gogma_ros.maps.surface import across, crests, within_reach
+from gogma_ros.verdict.refine import DenseScan
+
+_COMPONENTS, _MOST_TO_CHOOSE_FROM = 64, 3000
+# The sparsest of a scan has too uncertain a shape, unless it is about as dense as a whole surface.
+_SPARSE_SHARE, _WHOLE_SURFACE = 0.35, 5.0
+# A wall is worth 1. The rest are worth less, but a scan that has nothing better must still be searched.
+_OTHER_KINDS, _UNCOVERED = 0.25, 0.02
+_MUCH = 0.7  # of the most that any level takes in
+_SAME_WAY = 0.75  # bins
+
+
+def upright_mixture(scan: DenseScan, levelling: Array, model: Model) -> tuple[Array, Wanted]:
+    """The means, and the kinds that they may fit once turned by `levelling`."""
+    means, density = crests(scan.blurred, scan.cpu, _MOST_TO_CHOOSE_FROM)
+    kept = within_reach(means, model.target.sigma)
+    dense = kept & (density >= min(np.quantile(density, _SPARSE_SHARE), _WHOLE_SURFACE))
+    means = means[dense if dense.sum() >= _COMPONENTS else kept]
+    wanted = wanted_kinds(
+        levelling @ across(scan.cpu.sample(scan.blurred, means)) @ levelling.T, model.is_flat
+    )
+    worth = np.where(wanted.kinds == 0, 1, _OTHER_KINDS) * covered(scan, means, levelling[2], model)
+    chosen = _varied(means, wanted, worth)
+    return means[chosen] + scan.centre, Wanted(wanted.kinds[chosen], wanted.facing[chosen])
+
+
+def covered(scan: DenseScan, places: Array, up: Array, model: Model) -> Array:
+    """How well the map covers the heights of these places, which are about the scan's centre.
+
+    The scan's foot need not be its lowest point, which may be a mirror image below a polished floor. It is
+    the lowest level from which the map's coverage takes in much of the scan, and no higher than the sensor.
+    """
+    coverage, per_step = model.coverage, up / model.target.sigma
+    lowest, highest = np.quantile(heights := scan.means @ per_step, (0.02, 0.98))
+    steps = (heights[(lowest <= heights) & (heights <= highest)] - lowest).astype(int)
+    taken_in = np.correlate(np.bincount(steps, minlength=steps.max() + len(coverage)), coverage, "valid")
+    foot = lowest + min(
+        np.argmax(taken_in >= _MUCH * taken_in.max()), max(-scan.centre @ per_step - lowest, 0)
+    )
+    levels = np.arange(-2, len(coverage) + 1)
+    return np.maximum(np.interp(places @ per_step - foot, levels, [0, 1, *coverage, 0]), _UNCOVERED)
+
+
+def _varied(means: Array, wanted: Wanted, worth: Array) -> list[int]:
+    """Each as far as can be from those before it, by its worth, and less so if many of them are like it."""
+    places, squared_worth = np.ascontiguousarray(means.T, np.float32), worth**2
+    nearest, alike = np.full(len(means), np.ptp(means) ** 2 * 3 + 1e-30), np.ones(len(means))
+    chosen: list[int] = []
+    while len(chosen) < min(_COMPONENTS, len(means)):
+        chosen.append(new := int(np.argmax(nearest * squared_worth / alike)))
+        offsets = places - places[:, new, None]
+        np.minimum(nearest, np.einsum("ij,ij->j", offsets, offsets), out=nearest)
+        turn = np.abs(wanted.facing - wanted.facing[new])
+        alike += (wanted.kinds == wanted.kinds[new]) & (np.minimum(turn, WALL_BINS - turn) < _SAME_WAY)
+    return chosen
