@@ -10,24 +10,25 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from benchmarks.common import heading, row
-from benchmarks.sites.queries import CAMPUS, CITY, HALL, OFFICE, whole_site
+from benchmarks.sites.queries import CAMPUS, CITY, HALL, OFFICE, Suite, whole_site
 from gogma_ros import Map, Result, localize
 from gogma_ros.robot.fit import track
 
 _SITES = (OFFICE, HALL, CAMPUS, CITY)
+_BLOCK, _GARAGE = Suite("block"), Suite("garage")
 _STATUSES = ("localized", "ambiguous", "not_found")
 
 
 def hints(args: argparse.Namespace) -> None:
     """Few rivals lie inside a small disc, so this is where a chance fit is likeliest to pass."""
     heading("A hint at the wrong place", "site", "scan cut to", *_STATUSES)
-    for suite in (HALL, CAMPUS, CITY):
+    for suite in (HALL, _GARAGE, _BLOCK, CAMPUS, CITY):
         cloud, queries = whole_site(args.data, suite)
         site_map = Map.build(cloud)
         radius, places = 4 * site_map.resolution, np.array([truth[:2, 3] for _, truth in queries])
         for reach in (np.inf, 20):
             rng, results = np.random.default_rng(0), []
-            for scan, truth in queries:
+            for scan, truth in queries[:: args.every]:
                 elsewhere = places[np.linalg.norm(places - truth[:2, 3], axis=1) > 3 * radius]
                 near = *rng.choice(elsewhere), radius
                 cut = scan[np.linalg.norm(scan, axis=1) < reach]
@@ -37,14 +38,16 @@ def hints(args: argparse.Namespace) -> None:
 
 def twins(args: argparse.Namespace) -> None:
     heading("A site beside a turned, noisy copy of itself", "site", *_STATUSES)
-    for suite in (HALL, CAMPUS):
+    for suite in (HALL, _GARAGE, _BLOCK, CAMPUS):
         cloud, queries = whole_site(args.data, suite)
         noisy = cloud + np.random.default_rng(0).normal(0, 0.02, cloud.shape)
         copy = Rotation.from_euler("z", 37, degrees=True).apply(noisy) + np.array([400.3, 5.1, 0.37])
         site_map = Map.build(np.concatenate([cloud, copy]))
         row(
             suite.site,
-            *_tally(localize(site_map, scan, max_tilt_deg=2, backend="cpu") for scan, _ in queries),
+            *_tally(
+                localize(site_map, scan, max_tilt_deg=2, backend="cpu") for scan, _ in queries[:: args.every]
+            ),
         )
 
 

@@ -144,7 +144,9 @@ def _as_text(path: str, result: Result) -> str:
             f"{result.contradicted:.0%} contradicts the map"
         )
     if result.proven_within is not None:
-        lines.append("  proven: no rival beyond {:.1f} m or {:.0f} deg".format(*result.proven_within))
+        metres, degrees = result.proven_within
+        tilt = f"among poses within {result.searched_tilt_deg:.0f} deg of the up that was searched"
+        lines.append(f"  proven: no rival beyond {metres:.1f} m or {degrees:.0f} deg, {tilt}")
     proofs = ("certified" if result.certified else "not certified") + (", unique" if result.unique else "")
     lines.append(f"  gap {result.gap:.3f} ({proofs}), {result.seconds:.2f} s on {result.backend}")
     return "\n".join(lines)

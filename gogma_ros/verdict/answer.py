@@ -32,7 +32,8 @@ def shortlist(
     also: Array = NO_POSES,
 ) -> list[Finalist]:
     """The best of the findings and of the poses in `also`, refined and weighed; see `rank`."""
-    close = int(np.sum(findings.scores >= findings.scores.max(initial=0) - DEEP_MARGIN))
+    best = findings.scores.max(initial=0)
+    close = int(np.sum(findings.scores >= best - max(DEEP_MARGIN, (1 - best) / 2)))
     candidates = np.concatenate([findings.poses[: max(close, _FEWEST_CANDIDATES)], also])
     # A cancelled search must end at once, and is never accepted on the few poses that are judged.
     return (

@@ -15,7 +15,7 @@ TWINS = 0.02  # this share of unmapped places look just like a mapped one, so no
 _CHANCE_MERIT, _FULL_LEAD = 0.0, 8.0
 _TIE_SHARPNESS = 2.0
 _WEIGHTS = np.array([1.07, 3.47, 1.25, -0.95, -9.12])
-_PLANAR_WEIGHTS = np.array([-29.83, 4.42, 0.99, 1.66, -5.5])
+_PLANAR_WEIGHTS = np.array([-10.24, 2.88, 2.99, -1.64, -0.16])
 
 
 def merit(evidence: Evidence) -> float:
@@ -37,7 +37,8 @@ def terms(evidence: Evidence, leads: Sequence[float]) -> Array:
     lead = np.clip(min([merit(evidence) - _CHANCE_MERIT, *leads]), 0, _FULL_LEAD)
     shared = 1, np.sqrt(lead), evidence.even_contrast
     if evidence.planar:  # Every wall is a line to a laser, and there is less of it to go by.
-        return np.array([*shared, evidence.breadth, _odds(evidence.suspect)])
+        off_the_map, breadth = evidence.unmapped + evidence.contradicted, np.log(max(evidence.breadth, 0.5))
+        return np.array([1, np.sqrt(lead), breadth, _odds(evidence.suspect), _odds(off_the_map)])
     return np.array([*shared, evidence.conflict, evidence.flatness])
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gogma_ros.geometry import Array, apply, invert
+from gogma_ros.maps.floor_plan import FREE
 from gogma_ros.maps.surface import across
 from gogma_ros.verdict.refine import DenseScan
 from gogma_ros.verdict.sight import Sight
@@ -21,6 +22,7 @@ _SCAN_POINTS, _MAP_POINTS = 1200, 4000
 _ASIDE, _PATCH = 3.5, 16.0  # dense sigmas
 _HEADINGS = np.radians([0, 45, 90, 135])
 _CHANCE = 0.004  # this share of the points is added to both sides of a ratio, so that a few decide nothing
+_RAY_SAMPLES = 40
 _ON_SURFACE = 0.5  # of F
 
 
@@ -34,8 +36,9 @@ class Evidence:
     flatness: float  # of the surfaces that fit: walls repeat from place to place, and clutter does not
     unmapped: float  # the share of the scan that is off the map, with no mapped surface in the way
     contradicted: float  # ... and the share that is off the map, behind a mapped surface
-    suspect: float  # the share that is contradicted, or all that is off the map if the rays are unknown
+    suspect: float  # the share that is off the map, less what stands in plain view on a grid's free cells
     planar: bool  # the scan is a 2D laser's
+    has_rays: bool  # else there is no `conflict`, and nothing is `contradicted`
 
 
 class Witness:
@@ -78,8 +81,9 @@ class Witness:
             flatness=float(np.average(_flatness(self._facing), weights=holding)),
             unmapped=float(np.mean(off & ~behind)),
             contradicted=float(np.mean(off & behind)),
-            suspect=float(np.mean(off if self._sight is None else off & behind)),
+            suspect=float(1 - np.mean(~off) - self._count_in_plain_view(pose, placed[off]) / len(off)),
             planar=self._planar,
+            has_rays=self._sight is not None,
         )
 
     def misfits(self, pose: Array, points: Array) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
@@ -87,6 +91,14 @@ class Witness:
         off = self._matches(apply(pose, points)) < _ON_SURFACE
         behind = self._behind(self._conflict(pose, self._ways(pose))[1], points)
         return off & ~behind, off & behind
+
+    def _count_in_plain_view(self, pose: Array, places: Array) -> int:
+        """Those on free cells, with only free cells on the way: people and furniture, not another room."""
+        if (plan := self.scan.floor_plan) is None or self._sight is None:
+            return 0
+        sensor, ends = pose[:2, 3], places[:, :2]
+        on_the_way = sensor + (ends - sensor)[:, None] * np.linspace(0, 1, _RAY_SAMPLES)[:, None]
+        return int((plan.state_at(on_the_way) == FREE).all(axis=1).sum())
 
     def _matches(self, places: Array) -> Array:
         return np.asarray(np.minimum(self.scan.cpu.sample(self.scan.target, places)["value"], 1), float)

@@ -66,11 +66,19 @@ class Finding:
         self._search = search = self._search_of(domain)
 
         search.run(query.epsilon, query.min_score, lookups, rival_lookups=_FIRST_RIVAL_LOOKUPS)
+        # The less the best pose explains, the further behind the true one can be.
+        if (margin := (1 - search.optima.best) / 2) > 1.5 * RIVAL_MARGIN:
+            search.run(query.epsilon, query.min_score, lookups, rival_lookups=RIVAL_LOOKUPS, margin=margin)
         self.result = self._concluded()
         if self.result.status == "ambiguous":
             self._look_deeper(RIVAL_MARGIN, RIVAL_LOOKUPS)
         elif self.result.status == "not_found":
             self._look_deeper(DEEP_MARGIN, lookups)
+
+    @property
+    def found_up(self) -> Array | None:
+        """The direction of the scan that its best pose turns up. A climb may leave the searched cone."""
+        return self.rankings[-1][0].pose[2, :3] if self.rankings else None
 
     def prove(self) -> Result:
         """The result with `proven_within`, and `unique` if asked for. A new rival is judged too."""

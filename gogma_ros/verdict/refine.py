@@ -14,6 +14,7 @@ from gogma_ros.geometry import Array, apply, rigid, skew
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.operands import ALIGN_REACH, Source, Target
 from gogma_ros.kernels.structs import AlignOptions
+from gogma_ros.maps.floor_plan import FloorPlan
 from gogma_ros.maps.surface import across, even_surface
 from gogma_ros.mixtures.sampling import voxel_means
 from gogma_ros.search.distant import as_points
@@ -41,10 +42,17 @@ class Alignment:
 class DenseScan:
     """A scan at the resolution of a dense target. Poses carry the points as they were given."""
 
-    def __init__(self, points: Array, target: Target, cpu: Cpu, fine: Target | None = None) -> None:
+    def __init__(
+        self,
+        points: Array,
+        target: Target,
+        cpu: Cpu,
+        fine: Target | None = None,
+        floor_plan: FloorPlan | None = None,
+    ) -> None:
         self.surface = voxel_means(points, target.sigma)
         chosen = np.random.default_rng(0).permutation(len(self.surface))[:DENSE_COMPONENTS]
-        self.target, self.cpu, self._fine = target, cpu, fine
+        self.target, self.cpu, self._fine, self.floor_plan = target, cpu, fine, floor_plan
         self.centre = np.median(self.surface[chosen], axis=0)
         self.means = self.surface[chosen] - self.centre
         self._lever = max(float(np.sqrt(np.mean(self.means**2) * 2)), target.sigma)

@@ -22,7 +22,9 @@ def dense_scan(scan: ArrayLike, site: Site, cpu: Cpu, most_points: int = MAX_SCA
     if len(points) > MAX_SCAN_POINTS:
         raise InputError(f"the scan has {len(points):,} points; the limit is {MAX_SCAN_POINTS:,}")
     points = np.ascontiguousarray(points[:: (len(points) - 1) // most_points + 1])
-    dense = DenseScan(_within(points, MAX_SCAN_REACH * model.target.sigma), model.dense, cpu, model.fine)
+    dense = DenseScan(
+        _within(points, MAX_SCAN_REACH * model.target.sigma), model.dense, cpu, model.fine, site.floor_plan
+    )
     if len(dense.surface) < _FEWEST_COMPONENTS:
         raise InputError(
             f"the scan is too small: it fills {len(dense.surface)} cells of {model.dense.sigma:.3g} m, "

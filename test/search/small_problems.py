@@ -11,6 +11,7 @@ from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.operands import Source
 from gogma_ros.maps.model import Model
 from gogma_ros.mixtures.mixture import Mixture
+from gogma_ros.search.domain import centres
 
 
 @dataclass
@@ -45,3 +46,14 @@ def problem(kind, seed=0, offset=0.0, components=20, strays=0):
     )
     truth = rigid(Rotation.from_quat(rng.normal(size=4)).as_matrix(), means.mean(axis=0))
     return Problem(model, Source(apply(invert(truth), means), rng.uniform(0.5, 1, len(means))), truth)
+
+
+def poses_inside(cubes, split, rng):
+    """One pose in each cube, mostly at its corners, where bounds are tightest."""
+    steps = np.clip(rng.uniform(-4, 4, (len(cubes), 6)), -1, 1)
+    moved = cubes.copy()
+    moved["shift"] += steps[:, :3] * split.half_shift
+    moved["yaw"] += steps[:, 3] * split.half_yaw
+    moved["pitch"] += steps[:, 4] * split.half_tilt
+    moved["roll"] += steps[:, 5] * split.half_tilt
+    return centres(moved)

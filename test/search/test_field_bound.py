@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
-from small_problems import problem
+from small_problems import poses_inside, problem
 
 from gogma_ros.geometry import rigid
 from gogma_ros.kernels import native
@@ -18,17 +18,6 @@ KINDS = ["surface", "blobs", "mixed variances"]
 
 def planned(case, domain=None):
     return plan(case.model.target, case.model.tables, case.source, domain or Domain())
-
-
-def poses_inside(cubes, split, rng):
-    """One pose in each cube, mostly at its corners, where bounds are tightest."""
-    steps = np.clip(rng.uniform(-4, 4, (len(cubes), 6)), -1, 1)
-    moved = cubes.copy()
-    moved["shift"] += steps[:, :3] * split.half_shift
-    moved["yaw"] += steps[:, 3] * split.half_yaw
-    moved["pitch"] += steps[:, 4] * split.half_tilt
-    moved["roll"] += steps[:, 5] * split.half_tilt
-    return centres(moved)
 
 
 def descend(case, cpu, rng, depths=12):
