@@ -17,7 +17,7 @@ from gogma_ros.demo.simulation import generate_building
 from gogma_ros.geometry import separation
 from gogma_ros.kernels.backend import GPU, Backend, choose_backend
 from gogma_ros.kernels.cpu import Cpu
-from gogma_ros.kernels.cuda.check import check_scene
+from gogma_ros.kernels.cuda.check import check_scene, threshold_at
 from gogma_ros.kernels.cuda.launcher import Job
 from gogma_ros.kernels.operands import ALIGN_REACH
 from gogma_ros.kernels.structs import AlignOptions
@@ -32,7 +32,7 @@ _EXAMPLES = """examples:
 Exit status: 0 when the GPU agrees with the CPU, 1 when a search differs, 2 when the GPU cannot be used."""
 _PLACES = (10, 35, 60)  # along the generated building's route
 _POSES_AT_ONCE = 24
-_ROW = "| {:40} | {:>9} | {:>9} | {:>9} |"  # Markdown, to paste in a report
+_ROW = "| {:44} | {:>9} | {:>9} | {:>9} |"  # Markdown, to paste in a report
 
 
 def add_parser(commands: argparse._SubParsersAction) -> None:
@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
         machine = device.describe() | _describe_host(cpu)
     print(*(f"- {part}: {text}" for part, text in machine.items()), "", sep="\n")
     print(_ROW.format("work", "CPU, ms", "GPU, ms", "speed-up"))
-    print(_ROW.format("-" * 40, *["-" * 8 + ":"] * 3))
+    print(_ROW.format("-" * 44, *["-" * 8 + ":"] * 3))
     for name, job in check_scene().jobs.items():
         _time_bound(name, job, cpu, choose_backend("cuda"))  # a launcher remembers slow batches
     _time_alignment(cpu, gpu)
@@ -75,7 +75,7 @@ def _describe_host(cpu: Cpu) -> dict[str, str]:
 
 def _time_bound(name: str, job: Job, cpu: Backend, gpu: Backend) -> None:
     parents = check_scene().parents(job, gpu.batch_size(job))
-    threshold = float(np.quantile(cpu.expand(job, parents[:32], -np.inf)[0]["bound"], 0.95))
+    threshold = threshold_at(cpu.expand(job, parents[:32], -np.inf)[0], 0.95)
     label = f"{name} bound, {len(parents) * job.split.children:,} cubes"
     _time_both(label, lambda launcher: launcher.expand(job, parents, threshold), cpu, gpu)
 

@@ -14,11 +14,11 @@ from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.cuda.device import CudaError
 from gogma_ros.kernels.cuda.launcher import Cuda, Job
 from gogma_ros.kernels.field import build_field
-from gogma_ros.kernels.jobs import Expansion
-from gogma_ros.kernels.operands import ALIGN_REACH, Source, Target
+from gogma_ros.kernels.jobs import Expansion, Table
+from gogma_ros.kernels.operands import ALIGN_REACH, WALL_BINS, Source, Target, Wanted
 from gogma_ros.kernels.pairs import PAIR_CUBE, PairExpansion, Pairs, PairSplit
 from gogma_ros.kernels.structs import CUBE, AlignOptions, Cubes, Split
-from gogma_ros.kernels.tables import build_tables
+from gogma_ros.kernels.tables import build_tables, build_tables_of_kinds
 from gogma_ros.mixtures.mixture import Mixture
 
 _SIGMA = 0.25
@@ -48,6 +48,8 @@ class Scene:
             cubes["yaw"] = offsets[:, 3] * job.split.half_yaw
             cubes["pitch"], cubes["roll"] = offsets[:, 4:].T * job.split.half_tilt
         cubes["shift"], cubes["bound"] = offsets[:, :3] * job.split.half_shift, np.inf
+        if isinstance(job, Expansion) and job.split.flat:
+            cubes["shift"][:, 2] = 0
         return cubes
 
     def starts(self, count: int) -> Array:
@@ -67,17 +69,42 @@ def check_scene() -> Scene:
     mixture = Mixture(means[:20] / 2, np.full(20, 0.01), np.full(20, 1 / 20))
     pairs, pair_split = Pairs(mixture, mixture), PairSplit.into(2, 0.03, 0.06)
 
+    upright, fine_kinds, coarse_kinds = _with_kinds(target, cpu)
+    plan = Target(means * (2, 2, 0), target.heights, target.variances)
+    laser, _, coarse_plan = _with_kinds(plan, cpu)
+
     def split(half_shift: float, tilts: int) -> Split:
         return Split(half_shift, half_shift / 4, half_shift / 5, tilts, np.pi, 0, 0, np.inf, 1e-5)
+
+    flat = Split(coarse.cell, coarse.cell / 4, 0, 1, 0, 0, 0, np.inf, 1e-5, True)
 
     jobs: dict[str, Job] = {
         "coarse field": Expansion(target, source, coarse, split(coarse.cell, 2), exact=False),
         "fine field": Expansion(target, source, fine, split(fine.cell, 1), exact=False),
         "second-order": Expansion(target, source, fine, split(fine.cell / 4, 1), exact=True),
+        "coarse upright": Expansion(target, upright, coarse_kinds, split(coarse.cell, 2), exact=False),
+        "fine upright": Expansion(target, upright, fine_kinds, split(fine.cell, 1), exact=False),
+        "second-order upright": Expansion(target, upright, fine_kinds, split(fine.cell / 4, 1), exact=True),
+        "flat": Expansion(plan, laser, coarse_plan, flat, exact=False),
         "cap": PairExpansion(pairs, pair_split, cap=True),
         "ball": PairExpansion(pairs, pair_split, cap=False),
     }
     return Scene(target, source, jobs)
+
+
+def _with_kinds(target: Target, cpu: Cpu) -> tuple[Source, Table, Table]:
+    """A source of walls and level surfaces, most of which fit the target's; and its two finest tables."""
+    rng, count = np.random.default_rng(1), len(target.means)
+    facing, is_level = rng.uniform(0, WALL_BINS, count), rng.random(count) < 0.25
+    offered = (1 << np.where(is_level, WALL_BINS, facing.astype(int))).astype(np.uint8)
+    wanted = Wanted(1.0 * (offered * is_level)[:40], np.where(is_level, -1, facing)[:40])
+    fine, coarse = build_tables_of_kinds(build_field(target, cpu), target.means, offered, _SIGMA, cpu)[:2]
+    return Source(target.means[:40].astype(float), wanted=wanted), fine, coarse
+
+
+def threshold_at(children: Cubes, quantile: float) -> float:
+    """Just below a bound. Bounds by kinds take few values, and rounding would decide a tie with one."""
+    return float(np.quantile(children["bound"], quantile)) - 5 * _TOLERANCE
 
 
 def check_against_cpu(gpu: Cuda) -> None:
@@ -85,7 +112,7 @@ def check_against_cpu(gpu: Cuda) -> None:
     for name, job in scene.jobs.items():
         parents = scene.parents(job, 37)
         children = cpu.expand(job, parents, -np.inf)[0]
-        for threshold in (-np.inf, float(np.median(children["bound"]))):
+        for threshold in (-np.inf, threshold_at(children, 0.5)):
             if fault := disagreement(gpu.expand(job, parents, threshold)[0], children, threshold):
                 raise CudaError(f"the device disagrees with the CPU on the {name} bound: {fault}")
 

@@ -3,10 +3,13 @@
 import ctypes.util
 import functools
 import importlib.util
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from gogma_ros.demo.recording import write_grid
 from gogma_ros.demo.simulation import twin_rooms
 from gogma_ros.geometry import separation
 from gogma_ros.localization import localize
@@ -24,6 +27,13 @@ needs_cupy_without_a_driver = pytest.mark.skipif(
 @functools.cache
 def rooms_map():
     return Map.build(ROOMS.surface_points(0.15))
+
+
+@functools.cache
+def rooms_plan():
+    with tempfile.TemporaryDirectory() as folder:
+        write_grid(Path(folder, "plan.yaml"), ROOMS)
+        return Map.load(Path(folder, "plan.yaml"))
 
 
 def search(backend, truth=IN_THE_HALL, *, anywhere=False, **options):

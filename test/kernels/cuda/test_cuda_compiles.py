@@ -79,14 +79,15 @@ def test_the_bounding_kernels_fit_96_registers_without_spilling(for_an_orin, ker
     assert registers <= 96
 
 
-def test_a_packed_look_up_is_one_wide_load(nvrtc):
+@pytest.mark.parametrize("bound", ["bound_packed", "bound_by_kinds"])
+def test_a_packed_look_up_is_one_wide_load(nvrtc, bound):
     """Apart from the kernels, which also hold the plain table's look-up of one byte."""
     packed_only = """
     extern "C" __global__ void probe(const Expansion job, const Motion motion, Eight* bounds) {
       long long lookups = 0;
-      bound_packed(job.table, job.source, motion, job.split, job.threshold, *bounds, lookups);
+      BOUND(job.table, job.source, motion, job.split, job.threshold, *bounds, lookups);
     }"""
-    with compiled(nvrtc, kernel_source() + packed_only, "-arch=compute_87") as program:
+    with compiled(nvrtc, kernel_source() + packed_only, "-arch=compute_87", f"-DBOUND={bound}") as program:
         ptx = nvrtc.getPTX(program).decode().partition(".entry probe")[2]
     widths = re.findall(r"ld\.global\S*\.[a-z](\d+)\s", ptx)
     assert widths.count("64") == int(re.search(r"IN_FLIGHT = (\d+)", kernel_source())[1])

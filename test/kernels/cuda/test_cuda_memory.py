@@ -21,7 +21,7 @@ def test_a_map_goes_to_the_device_once_and_is_checked_once(double):
     search("cuda")
     kept = set(double.memories())
     assert max(memory.size for memory in kept) in {
-        table.values.nbytes for table in site_of(rooms_map()).model.tables
+        table.kinds.nbytes for table in site_of(rooms_map()).model.upright_tables
     }
     double.faults["compile"] = lambda: pytest.fail("opened again")
     search("auto")

@@ -4,15 +4,17 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from cuda_sites import IN_A_TWIN, IN_THE_HALL, is_near, search
+from cuda_sites import IN_A_TWIN, IN_THE_HALL, ROOMS, is_near, rooms_plan, search
 
 from gogma_ros.kernels.cpu import Cpu
-from gogma_ros.kernels.cuda.check import check_scene, disagreement
+from gogma_ros.kernels.cuda.check import check_scene, disagreement, threshold_at
 from gogma_ros.kernels.cuda.launcher import Cuda
 from gogma_ros.kernels.operands import Source
 from gogma_ros.kernels.structs import AlignOptions
+from gogma_ros.localization import localize
 
-BOUNDS = ["coarse field", "fine field", "second-order", "cap", "ball"]
+FIELD_BOUNDS = ["coarse field", "fine field", "second-order"]
+BOUNDS = [*FIELD_BOUNDS, "coarse upright", "fine upright", "second-order upright", "flat", "cap", "ball"]
 
 
 def every_child(job, parents):
@@ -25,7 +27,7 @@ def test_survivors_are_the_cpus_in_its_order_whatever_the_batch_size(device, bou
     for count in (3, 129, 1, 128, 31):  # around a block, and into buffers that a larger batch has used
         parents = check_scene().parents(job, count)
         children = every_child(job, parents)[0]
-        threshold = float(np.quantile(children["bound"], 0.7))
+        threshold = threshold_at(children, 0.7)
         survivors = gpu.expand(job, parents, threshold)[0]
         assert 0 < len(survivors) < len(children)
         assert disagreement(survivors, children, threshold) == ""
@@ -37,7 +39,7 @@ def test_nothing_is_lost_when_every_child_survives(device, bound):
     parents = check_scene().parents(job, 150)
     children, work = every_child(job, parents)
     survivors, lookups = Cuda(device).expand(job, parents, -np.inf)
-    assert len(survivors) == len(parents) * job.split.children
+    assert len(survivors) == len(parents) * job.split.children // (2 if bound == "flat" else 1)
     assert disagreement(survivors, children, -np.inf) == ""
     assert lookups == work
 
@@ -74,10 +76,20 @@ def test_scores_and_alignments_are_the_cpus(device, count, components, iteration
     np.testing.assert_allclose(scores, cpu_scores, atol=2e-4)
 
 
-def test_a_whole_search_finds_and_certifies_the_cpus_pose(device):
+def test_a_whole_upright_search_finds_and_certifies_the_cpus_pose(device):
     on_gpu, on_cpu = search("cuda", anywhere=True), search("cpu", anywhere=True)
     assert (on_gpu.backend, on_gpu.status, on_gpu.certified) == ("cuda", "localized", True)
     assert is_near(on_gpu.pose, IN_THE_HALL)
+    assert is_near(on_gpu.pose, on_cpu.pose, 0.01, 0.1)
+
+
+def test_a_whole_flat_search_finds_and_certifies_the_cpus_pose(device):
+    ranges = ROOMS.laser_ranges(IN_THE_HALL)
+    angles = np.linspace(0, 2 * np.pi, len(ranges), endpoint=False)
+    scan = ranges[:, None] * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+    on_gpu, on_cpu = (localize(rooms_plan(), scan, backend=name, time_limit=300) for name in ("cuda", "cpu"))
+    assert (on_gpu.backend, on_gpu.status, on_gpu.certified) == ("cuda", "localized", True)
+    assert np.linalg.norm((on_gpu.pose - IN_THE_HALL)[:2]) < 0.1
     assert is_near(on_gpu.pose, on_cpu.pose, 0.01, 0.1)
 
 
