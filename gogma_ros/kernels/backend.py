@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Protocol
 
 from gogma_ros.errors import InputError
@@ -10,6 +11,7 @@ from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.cuda.device import CudaError
 from gogma_ros.kernels.cuda.fallback import Gpu, GpuOrCpu
 from gogma_ros.kernels.cuda.launcher import Cuda, Job
+from gogma_ros.kernels.jobs import Descent, Expansion, Table
 from gogma_ros.kernels.operands import Source, Target
 from gogma_ros.kernels.structs import AlignOptions, Cubes
 
@@ -27,6 +29,10 @@ class Backend(Protocol):
     def batch_size(self, job: Job) -> int: ...
 
     def expand(self, job: Job, parents: Cubes, threshold: float) -> tuple[Cubes, int]: ...
+
+    def descend(
+        self, jobs: Sequence[Expansion], parents: Cubes, threshold: float, finest: Table | None = None
+    ) -> Descent: ...
 
     def align(
         self, target: Target, source: Source, poses: Array, options: AlignOptions

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from gogma_ros.geometry import Array
 from gogma_ros.kernels import native
-from gogma_ros.kernels.jobs import Expansion, Table
+from gogma_ros.kernels.jobs import Descent, Expansion, Table
 from gogma_ros.kernels.native import host_address
 from gogma_ros.kernels.operands import ALIGN_REACH, Source, Target
 from gogma_ros.kernels.pairs import PairExpansion
@@ -45,6 +46,17 @@ class Cpu:
         self.call(name, job.struct(host_address, threshold), parents, len(parents), survivors, counts)
         survivors.resize(counts[0], refcheck=False)  # gives the unused room back, without a copy
         return survivors, int(counts[1])
+
+    def descend(
+        self, jobs: Sequence[Expansion], parents: Cubes, threshold: float, finest: Table | None = None
+    ) -> Descent:
+        """Expand by the first of these consecutive jobs, and by as many more as suit the launcher.
+
+        After the last, the survivors are estimated from the `finest` table. A CPU gains nothing by going on.
+        """
+        survivors, lookups = self.expand(jobs[0], parents, threshold)
+        estimates = self.estimate(finest, jobs[0].source, survivors) if finest and len(jobs) == 1 else None
+        return Descent(survivors, estimates, [len(parents) * jobs[0].split.children], lookups)
 
     def align(
         self, target: Target, source: Source, poses: Array, options: AlignOptions

@@ -3,10 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from gogma_ros.kernels.grid import Grid
 from gogma_ros.kernels.operands import BOUND_REACH, Source, Target
-from gogma_ros.kernels.structs import Address, Bytes, ExpansionStruct, Split, TableStruct, TaylorOptions
+from gogma_ros.kernels.structs import (
+    Address,
+    Bytes,
+    Cubes,
+    ExpansionStruct,
+    Float32,
+    Split,
+    TableStruct,
+    TaylorOptions,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,3 +62,12 @@ class Expansion:
         taylor = TaylorOptions(self.exact, BOUND_REACH * self.target.sigma, self.table.tail)
         operands = (part.struct(address) for part in (self.table, self.target, self.source))
         return ExpansionStruct(*operands, self.split, taylor, threshold)
+
+
+class Descent(NamedTuple):
+    """What is left of a batch of parents after one or more levels."""
+
+    survivors: Cubes
+    estimates: Float32 | None  # of the survivors, if they were asked for and every level was done
+    bounded: list[int]  # the cubes of each level that was done
+    lookups: int

@@ -45,7 +45,7 @@ def build_tables_of_kinds(
     table, marks = _blank(covered, 0, field, peak), np.zeros_like(cells)
     points = np.ascontiguousarray(points)
     cpu.call("mark", table.struct(host_address), points, kinds, len(points), radius, marks)
-    marked = marks.any(axis=1)
+    marked = np.asarray(marks.any(axis=1))
     leaves, marks, values = covered[marked[FIRST_LEAF:]], marks[marked], cells[marked]
     values[marks == 0] = 0
 

@@ -18,7 +18,7 @@ from gogma_ros.kernels.backend import Backend
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.jobs import Table
 from gogma_ros.kernels.operands import Source, Target
-from gogma_ros.kernels.structs import Cubes, Split
+from gogma_ros.kernels.structs import Cubes, Float32, Split
 from gogma_ros.search.deadline import Deadline
 from gogma_ros.search.domain import Domain, plan
 from gogma_ros.search.optima import Optima
@@ -55,7 +55,7 @@ class Search:
         # From this depth on, a cube's centre lies in the basin of any maximum inside it.
         self._basin_depth = sum(job.split.half_shift > 1.01 * target.least_sigma for job in self._tree.jobs)
         self._components = len(source.means)
-        self._estimate = partial(cpu.estimate, tables[0], source)
+        self._finest = tables[0]
         self._unresolved = 0.0  # the highest bound of a cube too small to split
         by_kinds = None if tables[0].kinds is None else partial(cpu.score, tables[0], target, source)
         self.optima = Optima(backend, target, source, domain, by_kinds)
@@ -166,34 +166,41 @@ class Search:
         stack: list[tuple[int, Cubes]] = []
         while stack or (stack := [(0, batch) for batch in islice(roots, 1)]):
             depth, cubes = stack.pop()
-            job, threshold = jobs[depth], threshold_at(depth)
+            threshold = threshold_at(depth)
             if threshold == np.inf:
                 continue
-            size = self._backend.batch_size(job)
+            size = self._backend.batch_size(jobs[depth])
             if len(cubes) > size:
                 stack.append((depth, cubes[size:]))
-            children, lookups = self._backend.expand(job, cubes[:size], threshold)
-            bounded = len(cubes[:size]) * job.split.children
-            self.cubes += bounded
+            # Down to the basins the threshold is the same, and nothing here needs the cubes.
+            ahead = jobs[depth : max(depth, self._basin_depth) + 1]
+            finest = self._finest if select is None and depth <= self._basin_depth else None
+            children, estimates, bounded, lookups = self._backend.descend(
+                ahead, cubes[:size], threshold, finest
+            )
+            depth += len(bounded) - 1
+            self.cubes += sum(bounded)
             self.lookups += lookups
             if select is not None and depth >= self._basin_depth:  # small cubes, for a tight statement
-                children = select(children, job.split)
+                children = select(children, jobs[depth].split)
             if len(children):
-                if select is None or depth > self._basin_depth:  # A proof meets its rivals further down.
-                    self._align_from(children, depth, max(_LEAST_STARTS, bounded // _CUBES_PER_START))
+                # A proof has no estimates, and meets its rivals further down.
+                if estimates is not None or depth > self._basin_depth:
+                    self._align_from(children, estimates, max(_LEAST_STARTS, bounded[-1] // _CUBES_PER_START))
                 if depth + 1 < len(jobs):
                     stack.append((depth + 1, children))
                 else:
                     self._unresolved = max(self._unresolved, float(children["bound"].max()))
             yield
 
-    def _align_from(self, cubes: Cubes, depth: int, most: int) -> None:
+    def _align_from(self, cubes: Cubes, estimates: Float32 | None, most: int) -> None:
+        """Cubes have estimates at the basins' depth, and none below it."""
         best, climbs = self.optima.best, self.optima.climbs
-        if depth == self._basin_depth:
+        if estimates is not None:
             # Bounds this large are all much alike, so the centres say more about where to start.
-            self.optima.explore(cubes, self._estimate(cubes), most)
+            self.optima.explore(cubes, estimates, most)
             self.lookups += len(cubes) * self._components
-        elif depth > self._basin_depth:
+        else:
             # These could beat the best, even if their basin seems to have been visited.
             self.optima.climb_from(cubes[[np.argmax(cubes["bound"])]])
         self.lookups += (self.optima.climbs - climbs) * self._components * _LOOKUPS_PER_CLIMB

@@ -17,7 +17,7 @@ from gogma_ros.kernels.field import build_field
 from gogma_ros.kernels.jobs import Expansion, Table
 from gogma_ros.kernels.operands import ALIGN_REACH, WALL_BINS, Source, Target, Wanted
 from gogma_ros.kernels.pairs import PAIR_CUBE, PairExpansion, Pairs, PairSplit
-from gogma_ros.kernels.structs import CUBE, AlignOptions, Cubes, Split
+from gogma_ros.kernels.structs import CUBE, AlignOptions, Cubes, Float32, Split
 from gogma_ros.kernels.tables import build_tables, build_tables_of_kinds
 from gogma_ros.mixtures.mixture import Mixture
 
@@ -36,6 +36,8 @@ class Scene:
     target: Target
     source: Source
     jobs: dict[str, Job]
+    levels: list[Expansion]  # consecutive jobs, for a descent
+    finest: Table
 
     def parents(self, job: Job, count: int) -> Cubes:
         """Cubes of this job's size around the identity."""
@@ -89,7 +91,11 @@ def check_scene() -> Scene:
         "cap": PairExpansion(pairs, pair_split, cap=True),
         "ball": PairExpansion(pairs, pair_split, cap=False),
     }
-    return Scene(target, source, jobs)
+    levels = [
+        Expansion(target, upright, table, split(table.cell, 1), exact=False)
+        for table in (coarse_kinds, fine_kinds)
+    ]
+    return Scene(target, source, jobs, levels, fine_kinds)
 
 
 def _with_kinds(target: Target, cpu: Cpu) -> tuple[Source, Table, Table]:
@@ -97,7 +103,7 @@ def _with_kinds(target: Target, cpu: Cpu) -> tuple[Source, Table, Table]:
     rng, count = np.random.default_rng(1), len(target.means)
     facing, is_level = rng.uniform(0, WALL_BINS, count), rng.random(count) < 0.25
     offered = (1 << np.where(is_level, WALL_BINS, facing.astype(int))).astype(np.uint8)
-    wanted = Wanted(1.0 * (offered * is_level)[:40], np.where(is_level, -1, facing)[:40])
+    wanted = Wanted((offered * is_level)[:40].astype(float), np.where(is_level, -1, facing)[:40])
     fine, coarse = build_tables_of_kinds(build_field(target, cpu), target.means, offered, _SIGMA, cpu)[:2]
     return Source(target.means[:40].astype(float), wanted=wanted), fine, coarse
 
@@ -115,6 +121,18 @@ def check_against_cpu(gpu: Cuda) -> None:
         for threshold in (-np.inf, threshold_at(children, 0.5)):
             if fault := disagreement(gpu.expand(job, parents, threshold)[0], children, threshold):
                 raise CudaError(f"the device disagrees with the CPU on the {name} bound: {fault}")
+
+    parents = scene.parents(scene.levels[0], 5)
+    # Every child is kept, since a parent that rounding prunes on one side would take 16 with it.
+    descent, children = gpu.descend(scene.levels, parents, -np.inf, scene.finest), parents
+    for job in scene.levels[: len(descent.bounded)]:
+        children = cpu.expand(job, children, -np.inf)[0]
+    if fault := disagreement(descent.survivors, children, -np.inf):
+        raise CudaError(f"the device disagrees with the CPU from level to level: {fault}")
+    if descent.estimates is not None:
+        errors = np.abs(descent.estimates - cpu.estimate(scene.finest, scene.levels[0].source, children))
+        if not _are_rounding(errors):
+            raise CudaError(f"the device disagrees with the CPU on estimates, by {errors.max():.2g}")
 
     starts, reach = scene.starts(5), ALIGN_REACH * _SIGMA
     for name, iterations, tolerance in (("scores", 0, _TOLERANCE), ("alignment", 30, _CLIMB_TOLERANCE)):
@@ -146,10 +164,14 @@ def disagreement(survivors: Cubes, children: Cubes, threshold: float) -> str:
     bounds = np.minimum(children["bound"], threshold)  # the most that a pruned cube's can have been
     bounds[places] = survivors["bound"]
     errors = np.abs(bounds - children["bound"])
-    if errors.max() > _STRAY_TOLERANCE or np.mean(errors > _TOLERANCE) > _STRAY_SHARE:
+    if not _are_rounding(errors):
         way = "low" if (bounds - children["bound"])[errors.argmax()] < 0 else "high"
         return f"too {way} by {errors.max():.2g}"
     return ""
+
+
+def _are_rounding(errors: Float32) -> bool:
+    return bool(errors.max() <= _STRAY_TOLERANCE and np.mean(errors > _TOLERANCE) <= _STRAY_SHARE)
 
 
 def _centres(cubes: Cubes) -> Array:

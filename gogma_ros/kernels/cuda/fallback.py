@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from gogma_ros.geometry import Array
@@ -12,6 +12,7 @@ from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.cuda.check import check_against_cpu
 from gogma_ros.kernels.cuda.device import CudaError, Device, cupy_is_installed
 from gogma_ros.kernels.cuda.launcher import Cuda, Job
+from gogma_ros.kernels.jobs import Descent, Expansion, Table
 from gogma_ros.kernels.operands import Source, Target
 from gogma_ros.kernels.structs import AlignOptions, Cubes
 
@@ -80,6 +81,11 @@ class GpuOrCpu:
 
     def expand(self, job: Job, parents: Cubes, threshold: float) -> tuple[Cubes, int]:
         return self._run(lambda launcher: launcher.expand(job, parents, threshold))
+
+    def descend(
+        self, jobs: Sequence[Expansion], parents: Cubes, threshold: float, finest: Table | None = None
+    ) -> Descent:
+        return self._run(lambda launcher: launcher.descend(jobs, parents, threshold, finest))
 
     def align(
         self, target: Target, source: Source, poses: Array, options: AlignOptions

@@ -3,73 +3,91 @@
 #include "expand.h"
 #include "pair_bound.h"
 
-// One thread bounds one family of children: eight siblings that share a rotation, or with the paper's
-// bounds an only child. Every child has a slot of its own until the survivors are gathered, so none
-// can be lost, and they come out in the CPU's order however threads are scheduled.
-constexpr int SIBLINGS = 8;
+// Threads append the children that they keep, in any order. Sorting by `rank` gives the CPU's.
+struct Survivor {
+  Cube cube;
+  unsigned long long rank;
+  float estimate;
+};
 
-// What GROUP consecutive families came to.
-constexpr int GROUP = 256;
+// What one level came to. The next launch reads it, so the host need not. The first counts the parents.
 struct Tally {
   unsigned long long survivors, lookups;
 };
 
+// One of the launches of a descent.
+struct Level {
+  int most_parents;  // with more, this launch and the later ones do nothing
+  int share;         // parents for each block
+  int room;          // survivors past this many are counted, but not written
+  int number;        // from 0
+};
+
 // Look-ups wait on memory, which only other threads can hide. Five blocks leave each thread 96 registers.
-constexpr int RESIDENT_BLOCKS = 5;
+constexpr int BLOCK = 128, RESIDENT_BLOCKS = 5, SIBLINGS = 8;
 
 GOGMA_FN int thread_number() { return blockIdx.x * blockDim.x + threadIdx.x; }
 
-GOGMA_FN void record(int family, int kept, long long lookups, int* found, Tally* tallies) {
-  found[family] = kept;
-  if (kept) atomicAdd(&tallies[family / GROUP].survivors, (unsigned long long)kept);
-  atomicAdd(&tallies[family / GROUP].lookups, (unsigned long long)lookups);
+GOGMA_FN void append(const Cube* cubes, int count, unsigned long long rank, int room, Survivor* kept, Tally& tally) {
+  if (!count) return;
+  const int first = (int)atomicAdd(&tally.survivors, (unsigned long long)count);
+  for (int k = 0; k < count && first + k < room; ++k) kept[first + k].cube = cubes[k], kept[first + k].rank = rank + k;
 }
 
-// A thread for each parent. Lists those worth splitting, so that the next launch has no idle threads
-// among its busy ones. `listed` starts with their number.
+// The parents are `given` by the host at level 0, and after that are the survivors from `above`.
+// A block first lists those worth splitting, so that it has no idle threads among its busy ones. Then each
+// thread bounds a family: eight siblings that share a rotation.
 extern "C" __global__ void __launch_bounds__(128, RESIDENT_BLOCKS)
-screen_parents(const Expansion job, const Cube* parents, int count, int* listed, int* found, Tally* tallies) {
-  const int parent = thread_number(), rotations = rotations_of(job.split);
-  if (parent >= count) return;
-  long long lookups = 0;
-  if (worth_splitting(job, parents[parent], lookups)) listed[1 + atomicAdd(listed, 1)] = parent;
-  record(parent * rotations, 0, lookups, found, tallies);
-  for (int rotation = 1; rotation < rotations; ++rotation) found[parent * rotations + rotation] = 0;
-}
-
-// A thread for each family of each listed parent.
-extern "C" __global__ void __launch_bounds__(128, RESIDENT_BLOCKS)
-expand_families(const Expansion job, const Cube* parents, const int* listed, Cube* slots, int* found, Tally* tallies) {
-  const int rotations = rotations_of(job.split), place = thread_number() / rotations;
-  if (place >= listed[0]) return;
-  const int parent = listed[1 + place], rotation = thread_number() % rotations;
-  const int family = parent * rotations + rotation;
-  long long lookups = 0;
-  const int kept = expand(job, parents[parent], rotation, slots + family * SIBLINGS, lookups);
-  record(family, kept, lookups, found, tallies);
-}
-
-// A thread for each of the `count` children, with the cap or ball bound.
-extern "C" __global__ void __launch_bounds__(128)
-expand_pairs(const PairExpansion job, const PairCube* parents, int count, PairCube* slots, int* found,
+expand_level(const Expansion job, const Level level, const Cube* given, const Survivor* above, Survivor* kept,
              Tally* tallies) {
-  const int family = thread_number(), children = children_of(job.split);
-  if (family >= count) return;
-  PairCube child;
-  const bool kept = expand_pair(job, parents[family / children], family % children, child);
-  if (kept) slots[family] = child;
-  record(family, kept, (long long)job.pairs.sources * job.pairs.targets, found, tallies);
+  __shared__ int listed[BLOCK], length;
+  __shared__ long long work[BLOCK];  // each thread's look-ups, for which the bounds leave no register
+  const int count = (int)tallies[level.number].survivors, first = blockIdx.x * level.share;
+  if (count > level.most_parents || first >= count) return;
+  const auto parent = [&](int i) -> const Cube& { return level.number ? above[i].cube : given[i]; };
+
+  if (threadIdx.x == 0) length = 0;
+  __syncthreads();
+  long long& lookups = work[threadIdx.x] = 0;
+  const int own = first + threadIdx.x;
+  if (own < smaller(first + level.share, count) && worth_splitting(job, parent(own), lookups))
+    listed[atomicAdd(&length, 1)] = own;
+  __syncthreads();
+
+  Tally& tally = tallies[level.number + 1];
+  const int rotations = rotations_of(job.split);
+  for (int family = threadIdx.x; family < length * rotations; family += BLOCK) {
+    Cube children[SIBLINGS];
+    const int found = expand(job, parent(listed[family / rotations]), family % rotations, children, lookups);
+    const int i = listed[family / rotations];
+    const unsigned long long rank = (level.number ? above[i].rank : i) * rotations + family % rotations;
+    append(children, found, rank * SIBLINGS, level.room, kept, tally);
+  }
+  if (lookups) atomicAdd(&tally.lookups, (unsigned long long)lookups);
 }
 
-// A thread for each family again, of `size` slots. `starts` says where the survivors of each group go.
-static_assert(sizeof(PairCube) == sizeof(Cube), "both kinds of cube are gathered as a Cube");
+// A thread for each survivor that `tally` counts: the bound of a cube of no size, as in `estimate_all`.
 extern "C" __global__ void __launch_bounds__(128)
-gather_survivors(const Cube* slots, const int* found, int count, int size, const int* starts, Cube* survivors) {
-  const int family = thread_number();
-  if (family >= count || !found[family]) return;
-  int start = starts[family / GROUP];
-  for (int earlier = family - family % GROUP; earlier < family; ++earlier) start += found[earlier];
-  for (int k = 0; k < found[family]; ++k) survivors[start + k] = slots[family * size + k];
+estimate_survivors(const Table table, const Source source, const Tally* tally, int room, Survivor* kept) {
+  const int i = thread_number(), count = (int)tally->survivors;
+  if (i >= count || count > room) return;
+  const Cube cube = kept[i].cube;
+  long long lookups = 0;
+  kept[i].estimate = bound_plain(table, source, motion_of(cube, Split{}), cube.shift, 0, false, 0, lookups);
+}
+
+// A thread for each child, with the cap or ball bound.
+static_assert(sizeof(PairCube) == sizeof(Cube), "both kinds of cube are kept as a Cube");
+extern "C" __global__ void __launch_bounds__(128)
+expand_pairs(const PairExpansion job, const PairCube* given, int room, Survivor* kept, Tally* tallies) {
+  const int i = thread_number(), children = children_of(job.split), count = (int)tallies[0].survivors * children;
+  if (i >= count) return;
+  if (i == 0) tallies[1].lookups = (unsigned long long)count * job.pairs.sources * job.pairs.targets;
+  PairCube child;
+  if (!expand_pair(job, given[i / children], i % children, child)) return;
+  Cube bytes;
+  memcpy(&bytes, &child, sizeof bytes);
+  append(&bytes, 1, i, room, kept, tallies[1]);
 }
 
 // A search aligns a few poses at a time, so each gets a team of threads, which share out its components.
@@ -96,10 +114,15 @@ GOGMA_FN Linearization linearize(const Target& target, const TeamSource& source,
   return sum;
 }
 
+struct Climb {
+  Pose pose;
+  float score;
+};
+
 // A block of TEAM threads for each pose. With no iterations it only scores them.
 extern "C" __global__ void __launch_bounds__(64)
-align_poses(const Target target, const Source source, const AlignOptions options, Pose* poses, float* scores) {
-  Pose pose = poses[blockIdx.x];
+align_poses(const Target target, const Source source, const AlignOptions options, Climb* climbs) {
+  Pose pose = climbs[blockIdx.x].pose;
   const float score = align(target, TeamSource{source}, options, pose);
-  if (threadIdx.x == 0) poses[blockIdx.x] = pose, scores[blockIdx.x] = score;
+  if (threadIdx.x == 0) climbs[blockIdx.x] = {pose, score};
 }

@@ -10,6 +10,7 @@ import pytest
 from cuda_sites import real_cupy
 
 from gogma_ros.kernels import pairs, structs
+from gogma_ros.kernels.cuda import launcher
 from gogma_ros.kernels.cuda.source import OPTIONS, kernel_source
 
 # What CuPy's compiler.py adds to ours, include paths aside.
@@ -23,6 +24,7 @@ STRUCTS = {
     "TaylorOptions": structs.TaylorOptions,
     "AlignOptions": structs.AlignOptions,
     "Expansion": structs.ExpansionStruct,
+    "Level": launcher.Level,
     "Pairs": pairs.PairsStruct,
     "PairSplit": pairs.PairSplit,
     "PairExpansion": pairs.PairExpansionStruct,
@@ -63,13 +65,13 @@ def test_every_kernel_compiles_for_an_orin_and_needs_little_local_memory(for_an_
     binary, log = for_an_orin
     kernels = set(re.findall(rb"\.text\.(\w+)\0", binary))
     assert len(kernels) == kernel_source().count("__global__")
-    assert {b"screen_parents", b"expand_families", b"expand_pairs", b"align_poses"} < kernels
+    assert {b"expand_level", b"estimate_survivors", b"expand_pairs", b"align_poses"} == kernels
     assert (
         max(map(int, re.findall(r"(\d+) bytes stack frame", log))) <= 1024
     )  # bytes of local memory a thread
 
 
-@pytest.mark.parametrize("kernel", ["screen_parents", "expand_families", "expand_pairs"])
+@pytest.mark.parametrize("kernel", ["expand_level", "estimate_survivors", "expand_pairs"])
 def test_the_bounding_kernels_fit_96_registers_without_spilling(for_an_orin, kernel):
     usage = (
         rf"properties for {kernel}\n.* (\d+) bytes spill stores, (\d+) bytes spill loads\n.*Used (\d+) reg"
@@ -104,8 +106,12 @@ def test_nvrtc_lays_out_each_struct_as_python_does(nvrtc, architecture):
             place = getattr(struct, field)
             claims.append(f"static_assert(sizeof({name}::{field}) == {place.size});")
             claims.append(f"static_assert((size_t)__INTADDR__(&(({name}*)0)->{field}) == {place.offset});")
+    for name, dtype in {"Survivor": launcher.SURVIVOR, "Climb": launcher.CLIMB}.items():
+        claims.append(f"static_assert(sizeof({name}) == {dtype.itemsize});")
+        for field, (_, offset) in dtype.fields.items():
+            claims.append(f"static_assert((size_t)__INTADDR__(&(({name}*)0)->{field}) == {offset});")
     with compiled(nvrtc, "\n".join([kernel_source(), *claims]), f"-arch={architecture}") as program:
-        assert b".entry expand_families" in nvrtc.getPTX(program)
+        assert b".entry expand_level" in nvrtc.getPTX(program)
 
 
 def test_the_source_holds_its_headers_so_that_cupys_cache_sees_them_change():

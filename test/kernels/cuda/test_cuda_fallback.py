@@ -153,21 +153,29 @@ def test_a_device_with_wrong_scores_is_refused(double, monkeypatch, caplog, erro
     assert_refused(caplog, "disagrees with the CPU on scores")
 
 
+def test_a_device_with_wrong_estimates_is_refused(double, monkeypatch, caplog):
+    estimate = Cpu.estimate
+    monkeypatch.setattr(Cpu, "estimate", lambda *task: estimate(*task) + 0.01)
+    assert_refused(caplog, "disagrees with the CPU on estimates")
+
+
 @pytest.mark.parametrize("call", ["malloc", "set", "launch", "get"])
 def test_the_batch_that_failed_is_repeated_on_the_cpu(double, call):
-    launcher, job = choose_backend("auto"), check_scene().jobs["coarse field"]
-    parents = check_scene().parents(job, 40)
+    launcher, jobs = choose_backend("auto"), check_scene().levels
+    parents = check_scene().parents(jobs[0], 40)
     double.faults[call] = failing(OUT_OF_MEMORY, after=1)
-    assert np.array_equal(launcher.expand(job, parents, 0.9)[0], Cpu().expand(job, parents, 0.9)[0])
+    descent = launcher.descend(jobs, parents, 0.5)
+    assert (launcher.name, len(descent.bounded)) == ("cpu", 1)
+    assert np.array_equal(descent.survivors, Cpu().expand(jobs[0], parents, 0.5)[0])
 
 
-@pytest.mark.parametrize(("call", "error"), [("malloc", OUT_OF_MEMORY), ("get", WATCHDOG)])
-def test_a_search_survives_a_failure_half_way(double, caplog, call, error):
-    choose_backend("cuda")
+@pytest.mark.parametrize(("call", "error", "share"), [("malloc", OUT_OF_MEMORY, 0.8), ("get", WATCHDOG, 0.3)])
+def test_a_search_survives_a_failure_half_way(double, caplog, call, error, share):
+    search("cuda")  # uploads the map
     calls = itertools.count()
     double.faults[call] = lambda: next(calls)
     search("cuda")
-    double.faults[call] = failing(error, after=next(calls) // 3)
+    double.faults[call] = failing(error, after=int(next(calls) * share))
 
     result = search("auto")
     assert (result.backend, result.status, result.certified) == ("cuda, then cpu", "localized", True)

@@ -54,7 +54,7 @@ def test_only_survivors_come_back(double):
     parents = check_scene().parents(job, 2000)
     survivors = gpu.expand(job, parents, 1.05)[0]
     assert 0 < len(survivors) < len(parents) * job.split.children / 4
-    assert double.downloaded < survivors.nbytes + len(parents)
+    assert double.downloaded < len(survivors) * launcher.SURVIVOR.itemsize + 100
 
 
 @pytest.mark.parametrize("bound", ["coarse field", "cap"])

@@ -24,17 +24,17 @@ def quick(monkeypatch):
 # The paper's bounds close slowly. These epsilons take about a hundred parents.
 @pytest.mark.parametrize(("bound", "epsilon"), [("field", 0.1), ("cap", 0.53), ("ball", 0.84)])
 def test_register_finds_and_certifies_the_cpus_pose(device, monkeypatch, bound, epsilon):
-    batches, expand = [], Cuda.expand
+    batches, descend = [], Cuda.descend
 
-    def counted(gpu, job, parents, threshold):
+    def counted(gpu, jobs, parents, *rest):
         batches.append(len(parents))
-        return expand(gpu, job, parents, threshold)
+        return descend(gpu, jobs, parents, *rest)
 
     target, source = Mixture(MEANS, 0.08), Mixture(apply(invert(TRUTH), MEANS), 0.08)
     options = {"bound": bound, "batch_init": False, "epsilon": epsilon, "time_limit": 60}
     on_cpu = register(target, source, backend="cpu", **options)
     choose_backend("cuda")  # so that its own check is not counted
-    monkeypatch.setattr(Cuda, "expand", counted)
+    monkeypatch.setattr(Cuda, "descend", counted)
     on_gpu = register(target, source, backend="cuda", **options)
 
     assert (on_gpu.backend, on_gpu.status, on_gpu.certified) == ("cuda", on_cpu.status, True)
