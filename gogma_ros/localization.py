@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +28,7 @@ from gogma_ros.verdict.finding import Finding, Query
 from gogma_ros.verdict.result import DEFAULT_MIN_SCORE, Result
 from gogma_ros.verdict.scan_points import dense_scan
 from gogma_ros.verdict.scan_up import scan_up
+from gogma_ros.verdict.small_scan import SmallScanFinding, is_small
 
 _TIME_LIMIT = 20.0
 _UPRIGHT = np.radians(20)  # with more tilt than this, floors cannot be told from walls
@@ -113,22 +116,25 @@ def find(
     query = Query(
         site, tables, Witness(dense), deadline, epsilon, min_score, prove_unique, launcher, _advice(domain)
     )
+    finding: Callable[..., Finding] = partial(Finding, query)
+    if is_small(query):
+        finding = partial(SmallScanFinding, finite_points(scan, "scan"), query)
     if domain.max_tilt > _UPRIGHT:
-        return Finding(query, domain, up, np.inf)
+        return finding(domain, up, np.inf)
     lookups = (
         _LOOKUPS
         * _MORE_EFFORT**effort
         * max(1, time_limit / _TIME_LIMIT, len(model.target.means) / _LARGE_MAP)
     )
     if prove_unique or domain.max_tilt <= _OWN_TILT:
-        return Finding(query, domain, up, lookups)
+        return finding(domain, up, lookups)
     own_up = scan_up(dense.facing, up)
     if own_up @ up < np.cos(domain.max_tilt):
-        return Finding(query, domain, up, lookups)
-    narrow = Finding(query, replace(domain, max_tilt=_OWN_TILT), own_up, _OWN_SHARE * lookups)
+        return finding(domain, up, lookups)
+    narrow = finding(replace(domain, max_tilt=_OWN_TILT), own_up, _OWN_SHARE * lookups)
     if narrow.result.status != "not_found" or deadline.passed:
         return narrow
-    return Finding(query, domain, up, (1 - _OWN_SHARE) * lookups, narrow)  # as on a ramp or a hillside
+    return finding(domain, up, (1 - _OWN_SHARE) * lookups, narrow)  # as on a ramp or a hillside
 
 
 def _domain(max_tilt_deg: float, near: ArrayLike | None, site: Site) -> Domain:
