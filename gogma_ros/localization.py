@@ -103,7 +103,8 @@ def find(
     site = site_of(site_map)
     domain, up = _domain(max_tilt_deg, near, site), _direction(up)
     model, cpu, launcher = site.model, Cpu(threads), choose_backend(backend, threads)
-    tables = model.tables if domain.max_tilt > _UPRIGHT else model.upright_tables
+    # With kinds the score has a flat top, too wide for a proof as tight as `unique`.
+    tables = model.tables if domain.max_tilt > _UPRIGHT or prove_unique else model.upright_tables
     deadline = Deadline(time_limit, cancel)
 
     if domain.flat:
@@ -119,22 +120,33 @@ def find(
     finding: Callable[..., Finding] = partial(Finding, query)
     if is_small(query):
         finding = partial(SmallScanFinding, finite_points(scan, "scan"), query)
-    if domain.max_tilt > _UPRIGHT:
-        return finding(domain, up, np.inf)
-    lookups = (
-        _LOOKUPS
-        * _MORE_EFFORT**effort
-        * max(1, time_limit / _TIME_LIMIT, len(model.target.means) / _LARGE_MAP)
-    )
-    if prove_unique or domain.max_tilt <= _OWN_TILT:
-        return finding(domain, up, lookups)
-    own_up = scan_up(dense.facing, up)
-    if own_up @ up < np.cos(domain.max_tilt):
-        return finding(domain, up, lookups)
-    narrow = finding(replace(domain, max_tilt=_OWN_TILT), own_up, _OWN_SHARE * lookups)
-    if narrow.result.status != "not_found" or deadline.passed:
-        return narrow
-    return finding(domain, up, (1 - _OWN_SHARE) * lookups, narrow)  # as on a ramp or a hillside
+    lookups = _LOOKUPS * _MORE_EFFORT**effort
+    lookups *= max(1, time_limit / _TIME_LIMIT, len(model.target.means) / _LARGE_MAP)
+    if not prove_unique and _OWN_TILT < domain.max_tilt <= _UPRIGHT:
+        own_up = scan_up(dense.facing, up)
+        if own_up @ up >= np.cos(domain.max_tilt):
+            return _narrow_first(finding, domain, up, own_up, lookups, deadline)
+    return finding(domain, up, lookups)
+
+
+def _narrow_first(
+    finding: Callable[..., Finding],
+    domain: Domain,
+    up: Array,
+    own_up: Array,
+    lookups: float,
+    deadline: Deadline,
+) -> Finding:
+    """Search close to the up that the scan shows, and the whole domain if that fails, as on a ramp."""
+    narrow = replace(domain, max_tilt=_OWN_TILT)
+    found = finding(narrow, own_up, _OWN_SHARE * lookups)
+    is_promising = found.result.status != "not_found" and not deadline.passed
+    # A proof, and the search for twins, should cover the attitude of the answer itself.
+    if is_promising and found.found_up is not None and found.found_up @ own_up < np.cos(_OWN_TILT):
+        found = finding(narrow, found.found_up, _OWN_SHARE * lookups, found)
+    if found.result.status != "not_found" or deadline.passed:
+        return found
+    return finding(domain, up, (1 - _OWN_SHARE) * lookups, found)
 
 
 def _domain(max_tilt_deg: float, near: ArrayLike | None, site: Site) -> Domain:

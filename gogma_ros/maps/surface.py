@@ -52,7 +52,7 @@ def thin_surface(points: Array, sigma: float, cpu: Cpu, count: int = THIN_COMPON
     )
     means = means[kept] if kept.sum() >= count else means
     means = means[within_reach(means, sigma)]
-    return means[farthest_points(means, count)] + anchor
+    return np.asarray(means[farthest_points(means.astype(float), count)] + anchor)
 
 
 def crests(surface: Target, cpu: Cpu, most: int = _MOST_TO_CHOOSE_FROM) -> tuple[Float32, Float32]:

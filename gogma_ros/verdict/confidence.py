@@ -13,9 +13,12 @@ from gogma_ros.verdict.evidence import Evidence
 SURE = 0.9  # the confidence from which a pose is accepted
 TWINS = 0.02  # this share of unmapped places look just like a mapped one, so no scan makes a pose certain
 _CHANCE_MERIT, _FULL_LEAD = 0.0, 8.0
+_BEST_CHANCE_MERIT = 6.0  # a little above that of any wrong winner in the trials
 _TIE_SHARPNESS = 2.0
-_WEIGHTS = np.array([1.07, 3.47, 1.25, -0.95, -9.12])
-_PLANAR_WEIGHTS = np.array([-10.24, 2.88, 2.99, -1.64, -0.16])
+_WEIGHTS = np.array([-1.87, 4.64, 0.07, -5.09, 6.83])
+_PLANAR_WEIGHTS = np.array([-19.45, 3.3, 2.94, -0.99, -3.04])
+# Taken off the log odds in 3D: the least with which no site that was left out of the fit had a wrong pose.
+_CAUTION = 0.5
 
 
 def merit(evidence: Evidence) -> float:
@@ -29,17 +32,18 @@ def confidence(evidence: Evidence, others: Sequence[Evidence] = (), weights: Arr
     leads = [merit(evidence) - merit(other) for other in others]
     if weights is None:
         weights = _PLANAR_WEIGHTS if evidence.planar else _WEIGHTS
-    return (1 - TWINS) * float(expit(weights @ terms(evidence, leads))) * share(leads)
+    log_odds = weights @ terms(evidence, leads) - (0 if evidence.planar else _CAUTION)
+    return (1 - TWINS) * float(expit(log_odds)) * share(leads)
 
 
 def terms(evidence: Evidence, leads: Sequence[float]) -> Array:
     """A search that met few poses has not shown a lead, so a typical chance fit always competes."""
     lead = np.clip(min([merit(evidence) - _CHANCE_MERIT, *leads]), 0, _FULL_LEAD)
-    shared = 1, np.sqrt(lead), evidence.even_contrast
     if evidence.planar:  # Every wall is a line to a laser, and there is less of it to go by.
-        off_the_map, breadth = evidence.unmapped + evidence.contradicted, np.log(max(evidence.breadth, 0.5))
-        return np.array([1, np.sqrt(lead), breadth, _odds(evidence.suspect), _odds(off_the_map)])
-    return np.array([*shared, evidence.conflict, evidence.flatness])
+        against = _odds(evidence.suspect), _odds(evidence.contradicted)
+        return np.array([1, np.sqrt(lead), np.log(max(evidence.breadth, 0.5)), *against])
+    beyond_chance = max(merit(evidence) - _BEST_CHANCE_MERIT, 0)
+    return np.array([1, np.sqrt(lead), evidence.breadth, evidence.flatness, beyond_chance])
 
 
 def share(leads: Sequence[float]) -> float:

@@ -29,7 +29,6 @@ _ON_SURFACE = 0.5  # of F
 @dataclass(frozen=True, eq=False)
 class Evidence:
     contrast: float  # log of for over against, among the surfaces that face the way of the step aside
-    even_contrast: float  # the same over all points, with dense patches counting for less
     breadth: float  # how many separate patches agree, in standard deviations
     conflict: float  # log of mapped surface seen through over mapped surface seen
     support: float  # the score of the surfaces that face the way where they fit worst
@@ -38,7 +37,6 @@ class Evidence:
     contradicted: float  # ... and the share that is off the map, behind a mapped surface
     suspect: float  # the share that is off the map, less what stands in plain view on a grid's free cells
     planar: bool  # the scan is a 2D laser's
-    has_rays: bool  # else there is no `conflict`, and nothing is `contradicted`
 
 
 class Witness:
@@ -74,7 +72,6 @@ class Witness:
         holding = gains.max(axis=0) + 1e-9
         return Evidence(
             contrast=_log_ratio(gains, losses, facing),
-            even_contrast=_log_ratio(gains, losses, np.broadcast_to(self._even, gains.shape)),
             breadth=float((patches.sum(axis=1) / np.sqrt((patches**2).sum(axis=1) + 1)).min()),
             conflict=conflict,
             support=self.scan.support(here),
@@ -83,7 +80,6 @@ class Witness:
             contradicted=float(np.mean(off & behind)),
             suspect=float(1 - np.mean(~off) - self._count_in_plain_view(pose, placed[off]) / len(off)),
             planar=self._planar,
-            has_rays=self._sight is not None,
         )
 
     def misfits(self, pose: Array, points: Array) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:

@@ -65,7 +65,9 @@ class Finding:
         self._worth = None if self._source.wanted is None else covered(scan, scan.means, up, query.site.model)
         self._search = search = self._search_of(domain)
 
-        search.run(query.epsilon, query.min_score, lookups, rival_lookups=_FIRST_RIVAL_LOOKUPS)
+        # Without kinds, even a scan that fits well can take far more work.
+        first = np.inf if self._source.wanted is None else lookups
+        search.run(query.epsilon, query.min_score, first, rival_lookups=_FIRST_RIVAL_LOOKUPS)
         # The less the best pose explains, the further behind the true one can be.
         if (margin := (1 - search.optima.best) / 2) > 1.5 * RIVAL_MARGIN:
             search.run(query.epsilon, query.min_score, lookups, rival_lookups=RIVAL_LOOKUPS, margin=margin)
@@ -74,6 +76,9 @@ class Finding:
             self._look_deeper(RIVAL_MARGIN, RIVAL_LOOKUPS)
         elif self.result.status == "not_found":
             self._look_deeper(DEEP_MARGIN, lookups)
+        # The search has met the twins of its own best pose, which need not be the one that won.
+        if self.result.status == "localized" and (lag := search.optima.best - self._winners_score()) > 0:
+            self._look_deeper(min(lag, DEEP_MARGIN) + RIVAL_MARGIN, lookups)
 
     @property
     def found_up(self) -> Array | None:
@@ -110,6 +115,10 @@ class Finding:
             if len(search.rivals(alone, threshold)):
                 return self._judged(search.twins_checked)
         return replace(result, seconds=query.deadline.elapsed)
+
+    def _winners_score(self) -> float:
+        optima, pose = self._search.optima, self.rankings[-1][0].pose @ invert(self._T_source_scan)
+        return float(optima.scores[~are_distant(optima.poses, pose, self._distance)].max(initial=0))
 
     def _search_of(self, domain: Domain) -> Search:
         query, target = self._query, self._query.site.model.target

@@ -28,14 +28,14 @@ def upright_mixture(scan: DenseScan, levelling: Array, model: Model) -> tuple[Ar
     """The means, and the kinds that they may fit once turned by `levelling`."""
     means, density = crests(scan.blurred, scan.cpu, _MOST_TO_CHOOSE_FROM)
     kept = within_reach(means, model.target.sigma)
-    dense = kept & (density >= min(np.quantile(density, _SPARSE_SHARE), _WHOLE_SURFACE))
-    means = means[dense if dense.sum() >= _COMPONENTS else kept]
+    dense = kept & (density >= min(float(np.quantile(density, _SPARSE_SHARE)), _WHOLE_SURFACE))
+    places = means[dense if dense.sum() >= _COMPONENTS else kept].astype(float)
     wanted = wanted_kinds(
-        levelling @ across(scan.cpu.sample(scan.blurred, means)) @ levelling.T, model.is_flat
+        levelling @ across(scan.cpu.sample(scan.blurred, places)) @ levelling.T, model.is_flat
     )
-    worth = np.where(wanted.kinds == 0, 1, _OTHER_KINDS) * covered(scan, means, levelling[2], model)
-    chosen = _varied(means, wanted, worth)
-    return means[chosen] + scan.centre, Wanted(wanted.kinds[chosen], wanted.facing[chosen])
+    worth = np.where(wanted.kinds == 0, 1, _OTHER_KINDS) * covered(scan, places, levelling[2], model)
+    chosen = _varied(places, wanted, worth)
+    return places[chosen] + scan.centre, Wanted(wanted.kinds[chosen], wanted.facing[chosen])
 
 
 def covered(scan: DenseScan, places: Array, up: Array, model: Model) -> Array:

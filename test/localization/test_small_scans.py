@@ -34,7 +34,9 @@ def room(moved=0.0):
     sizes = [(2, 0.6, 2), (0.6, 1.6, 2.2), (1.5, 0.8, 0.8), (0.6, 0.6, 1.8)]
     corners = np.array([(0.8, 4.6, 0), (5.6, 0.8, 0), (1, 0.8, 0), (5.2, 4.2, 0)])
     ways = np.array([(1, -1, 0), (-1, 1, 0), (1, 1, 0), (-1, -1, 0)])
-    return np.vstack([box((7, 6, 3)), *(box(size) + at for size, at in zip(sizes, corners + moved * ways))])
+    walls = box((7, 6, 3))
+    walls[:, 1] *= 1 - 0.04 * np.maximum(walls[:, 0] - 2, 0)  # or it would fit itself turned round
+    return np.vstack([walls, *(box(size) + at for size, at in zip(sizes, corners + moved * ways))])
 
 
 def two_rooms(first, second):

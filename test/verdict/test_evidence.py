@@ -51,7 +51,7 @@ def test_what_the_map_lacks_is_unmapped_and_no_reason_to_doubt(building, view):
 
 def test_twins_halve_the_confidence_however_well_they_fit(building_map, view):
     evidence = weighed(building_map, *view)
-    perfect = replace(evidence, even_contrast=20.0)
+    perfect = replace(evidence, breadth=100.0)
     assert confidence(perfect, [perfect]) == pytest.approx(0.49, abs=0.01)
 
 
