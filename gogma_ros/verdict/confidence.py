@@ -17,7 +17,7 @@ _BEST_CHANCE_MERIT = 6.0  # a little above that of any wrong winner in the trial
 _TIE_SHARPNESS = 2.0
 _WEIGHTS = np.array([-1.87, 4.64, 0.07, -5.09, 6.83])
 _PLANAR_WEIGHTS = np.array([-19.45, 3.3, 2.94, -0.99, -3.04])
-# Taken off the log odds in 3D: the least with which no site that was left out of the fit had a wrong pose.
+# Taken off the log odds in 3D, so that no site that was left out of the fit has a wrong pose.
 _CAUTION = 0.5
 
 

@@ -22,7 +22,7 @@ from gogma_ros.search.findings import Findings
 from gogma_ros.search.vicinity import Vicinity
 from gogma_ros.verdict.answer import DEEP_MARGIN, NO_POSES, answer, shortlist
 from gogma_ros.verdict.evidence import Witness
-from gogma_ros.verdict.ranking import Finalist
+from gogma_ros.verdict.ranking import Finalist, best_of
 from gogma_ros.verdict.result import Result
 from gogma_ros.verdict.upright_mixture import covered, upright_mixture
 
@@ -59,7 +59,7 @@ class Finding:
         self._query, self._domain = query, domain
         self._distance = min(DISTANT_SIGMAS * query.site.model.target.sigma, _ALWAYS_DISTANT)
         self.rankings: list[list[Finalist]] = [] if earlier is None else earlier.rankings  # of each verdict
-        self._met_before = np.array([each.pose for each in self.rankings[-1]]) if self.rankings else NO_POSES
+        self._met_aside = NO_POSES  # by other searches, to be judged with this one's
         self._source, self._T_source_scan = _search_mixture(query, domain, up)
         scan = query.witness.scan
         self._worth = None if self._source.wanted is None else covered(scan, scan.means, up, query.site.model)
@@ -142,7 +142,9 @@ class Finding:
 
     def _judged(self, twins_checked: bool) -> Result:
         query, findings = self._query, self._findings(self._search, twins_checked)
-        if finalists := self._shortlist(findings, self._met_before):
+        # Finalists are picked by their fit, so more chance fits must not crowd out one that was weighed.
+        if finalists := self._shortlist(findings, self._met_aside) + (self.rankings or [[]])[-1]:
+            finalists = best_of(query.witness.scan, finalists, self._distance)
             self.rankings.append(finalists)
         depth = min(self._search.searched_to, 1)
         result = answer(

@@ -26,7 +26,7 @@ class Finalist(NamedTuple):
 def rank(witness: Witness, candidates: Array, distance: float, worth: Array | None = None) -> list[Finalist]:
     """The best of the (n, 4, 4) candidates that lie over `distance` apart, best first.
 
-    Finalists are picked on the components of the scan that have `worth`, or on all alike.
+    The first candidate is always weighed. The others are picked on the components that have `worth`.
     """
     scan = witness.scan
     # The components are in random order, so this draws each with a chance that is its worth.
@@ -34,12 +34,25 @@ def rank(witness: Witness, candidates: Array, distance: float, worth: Array | No
         np.diff(np.cumsum(np.ones(len(scan.means)) if worth is None else worth / worth.max()) // 1, prepend=0)
     )
     poses, heights = scan.align(candidates, drawn[:LIGHT_COMPONENTS], iterations=_LIGHT_STEPS)
-    order = _distinct(scan, poses, np.argsort(-heights, kind="stable"), distance)
-    order = order[: max(_FEWEST_FINALISTS, int((heights[order] >= heights.max() - _LIGHT_MARGIN).sum()))]
+    # Where the scan runs on into parts that are barely mapped, the true pose need not fit most of it.
+    order = _distinct(scan, poses, np.append(0, np.argsort(-heights, kind="stable")), distance)
+    order = order[
+        : max(_FEWEST_FINALISTS, 1 + int((heights[order[1:]] >= heights.max() - _LIGHT_MARGIN).sum()))
+    ]
     refined, heights = scan.align(poses[order], drawn[:_FINAL_COMPONENTS])
     order = _distinct(scan, refined, np.argsort(-heights, kind="stable"), distance)
-    finalists = [Finalist(pose, witness.weigh(pose)) for pose in refined[order]]
-    return sorted(finalists, key=lambda each: -merit(each.evidence))
+    return best_of(scan, [Finalist(pose, witness.weigh(pose)) for pose in refined[order]], distance)
+
+
+def best_of(scan: DenseScan, finalists: list[Finalist], distance: float) -> list[Finalist]:
+    """Those of most merit that lie over `distance` apart, best first."""
+    poses, merits = (
+        np.array([each.pose for each in finalists]),
+        np.array([merit(each.evidence) for each in finalists]),
+    )
+    return [
+        finalists[index] for index in _distinct(scan, poses, np.argsort(-merits, kind="stable"), distance)
+    ]
 
 
 def _distinct(scan: DenseScan, poses: Array, order: NDArray[np.intp], distance: float) -> list[int]:

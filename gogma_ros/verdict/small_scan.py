@@ -16,9 +16,8 @@ from gogma_ros.mixtures.sampling import voxel_means
 from gogma_ros.search.branch_and_bound import RIVAL_MARGIN
 from gogma_ros.search.distant import are_distant
 from gogma_ros.search.domain import Domain
-from gogma_ros.search.findings import Findings
-from gogma_ros.verdict.answer import DEEP_MARGIN, NO_POSES, answer
-from gogma_ros.verdict.confidence import SURE, confidence, merit
+from gogma_ros.verdict.answer import DEEP_MARGIN, answer
+from gogma_ros.verdict.confidence import SURE, confidence
 from gogma_ros.verdict.decision import beats
 from gogma_ros.verdict.evidence import Witness
 from gogma_ros.verdict.finding import Finding, Query
@@ -33,7 +32,7 @@ _NEARLY_ALL = 0.98
 # With more rivals or less confidence, the right place is as likely to be one that was never judged.
 _MOST_RIVALS, _ONE_OF_A_CROWD = 4, 0.2
 _PLACES, _PLACE_LOOKUPS, _POSES_OF_A_PLACE = 4, 4_000_000, 32
-_PAST_THE_WINNER, _MOST_FINALISTS = 0.01, 10
+_PAST_THE_WINNER = 0.01
 
 
 def is_small(query: Query) -> bool:
@@ -82,14 +81,6 @@ class SmallScanFinding(Finding):
             search.run(query.epsilon, query.min_score)
         return self._judged(search.twins_checked)
 
-    def _shortlist(self, findings: Findings, also: Array = NO_POSES) -> list[Finalist]:
-        """Finalists are picked by their fit, so more chance fits could crowd out one that was weighed."""
-        finalists = super()._shortlist(findings, also)
-        if not len(also) or not self.rankings:
-            return finalists
-        missing = [each for each in self.rankings[-1] if self._same(finalists, each.pose) is None]
-        return sorted(finalists + missing, key=lambda each: -merit(each.evidence))[:_MOST_FINALISTS]
-
     def _same(self, finalists: list[Finalist], pose: Array) -> Finalist | None:
         middle = rigid(None, self._query.witness.scan.centre)
         for each in finalists:
@@ -109,7 +100,7 @@ class SmallScanFinding(Finding):
         query, search = self._query, self._search
         poses, scores = self._met_near_finalists()
         self._gave_up = query.deadline.passed
-        self._met_before = np.concatenate([self._met_before, poses @ self._T_source_scan])
+        self._met_aside = poses @ self._T_source_scan
         self.result = self._judged(search.twins_checked)
         while self._is_promising(self.result):
             winner = self.rankings[-1][0].pose @ invert(self._T_source_scan)

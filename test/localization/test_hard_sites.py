@@ -7,6 +7,9 @@ from scipy.spatial.transform import Rotation
 from gogma_ros import Map, localize
 from gogma_ros.geometry import apply, invert, rigid, separation
 from gogma_ros.localization import find
+from gogma_ros.maps.site_map import site_of
+from gogma_ros.search.domain import Domain
+from gogma_ros.verdict.finding import Finding
 from gogma_ros.verdict.scan_up import scan_up
 
 UP = np.array([0.0, 0.0, 1.0])
@@ -82,3 +85,12 @@ def test_a_refusal_says_how_far_it_looked_and_more_effort_looks_further(monkeypa
     assert [result.status for result in results] == ["not_found"] * 2
     quick, thorough = (float(each.message.split("down to a score of ")[1][:4]) for each in results)
     assert thorough < quick
+
+
+def test_a_pose_that_was_weighed_is_not_crowded_out_by_a_later_search(building, building_map):
+    truth = building.route[0]
+    scan = building.scan(truth)
+    first = find(building_map, scan, max_tilt_deg=1, backend="cpu")
+    x, y = building.route[40][:2, 3] - site_of(building_map).T_map_model[:2, 3]
+    elsewhere = Finding(first._query, Domain(0.01, (x, y, 0.5)), UP, 2e6, first)
+    assert max(separation(elsewhere.result.pose, truth)) < 0.05

@@ -5,6 +5,7 @@ import pytest
 
 from gogma_ros import Map, localize, read_cloud
 from gogma_ros.geometry import apply, rigid, separation
+from gogma_ros.localization import find
 
 
 def posed_scans(folder):
@@ -61,3 +62,9 @@ def test_garage_scans_are_found_where_scan_and_map_differ(shared_data, fault):
             scan = scan[scan[:, 2] > level + 0.15]
             scan = np.concatenate([scan, scan[::6] * [1, 1, -1] + [0, 0, 2 * level]])
         assert is_fine(localize(site_map, scan, max_tilt_deg=2, time_limit=300), truth)
+
+
+def test_block_scans_are_found_though_they_see_far_higher_than_the_map(shared_data):
+    site_map = Map.load(shared_data / "block" / "map.pcd")
+    for scan, truth in list(posed_scans(shared_data / "block"))[5::6]:
+        assert is_fine(find(site_map, scan, time_limit=100).result, truth)
