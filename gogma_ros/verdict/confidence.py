@@ -17,8 +17,8 @@ _BEST_CHANCE_MERIT = 6.0  # a little above that of any wrong winner in the trial
 _TIE_SHARPNESS = 2.0
 _WEIGHTS = np.array([-1.87, 4.64, 0.07, -5.09, 6.83])
 _PLANAR_WEIGHTS = np.array([-19.45, 3.3, 2.94, -0.99, -3.04])
-# Taken off the log odds in 3D, so that no site that was left out of the fit has a wrong pose.
-_CAUTION = 0.5
+# Taken off the log odds in 3D, by breadth. The look-alikes that came nearest to passing were all narrow.
+_CAUTION = (4.0, 6.0), (1.1, 0.1)
 
 
 def merit(evidence: Evidence) -> float:
@@ -32,7 +32,8 @@ def confidence(evidence: Evidence, others: Sequence[Evidence] = (), weights: Arr
     leads = [merit(evidence) - merit(other) for other in others]
     if weights is None:
         weights = _PLANAR_WEIGHTS if evidence.planar else _WEIGHTS
-    log_odds = weights @ terms(evidence, leads) - (0 if evidence.planar else _CAUTION)
+    caution = 0 if evidence.planar else np.interp(evidence.breadth, *_CAUTION)
+    log_odds = weights @ terms(evidence, leads) - caution
     return (1 - TWINS) * float(expit(log_odds)) * share(leads)
 
 

@@ -10,7 +10,7 @@ from gogma_ros.geometry import apply, invert, rigid
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.maps.site_map import site_of
 from gogma_ros.verdict.confidence import SURE, confidence
-from gogma_ros.verdict.evidence import Witness
+from gogma_ros.verdict.evidence import Evidence, Witness
 from gogma_ros.verdict.scan_points import dense_scan, misfits
 from gogma_ros.verdict.sight import Sight
 
@@ -71,3 +71,8 @@ def test_a_scan_without_its_origin_contradicts_nothing(building_map, view):
     evidence = weighed(building_map, apply(shift, scan), truth @ invert(shift))
     assert (evidence.conflict, evidence.contradicted) == (0, 0)
     assert confidence(evidence) >= SURE
+
+
+def test_a_narrow_look_alike_in_a_car_park_is_not_believed_though_it_has_no_rival():
+    bay = Evidence(0.78, 3.97, -2.09, 0.56, 0.78, unmapped=0.22, contradicted=0, suspect=0.22, planar=False)
+    assert 0.5 < confidence(bay) < SURE
