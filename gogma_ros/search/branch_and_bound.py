@@ -36,6 +36,8 @@ _CONFIRMATION = 0.03
 _FIRST_STEP, _LONGEST_STEP, _GROWTH = 0.02, 0.1, 2.5
 # Local alignments for each batch: this many, or one for so many children in a GPU's larger batches.
 _LEAST_STARTS, _CUBES_PER_START = 16, 1 << 16
+_SELECTED_AT_ONCE = 1 << 15  # cubes, whose poses take far more memory than they do
+_ROUNDING = 1e-6  # of a threshold, to single precision
 _LOOKUPS_PER_CLIMB = 500  # for each component: what a local alignment costs
 
 
@@ -118,7 +120,16 @@ class Search:
         if len(self.rivals(vicinity, threshold)):
             return False
         self._unresolved, most = 0.0, self.lookups + lookups
-        for _ in self._descend(lambda _: threshold, vicinity.leaving):
+        # Only small cubes are left alone, so that what is stated is little more than what is true.
+        widest = max(vicinity.distance / 8, self._tree.jobs[self._basin_depth].split.half_shift)
+
+        def select(cubes: Cubes, split: Split) -> Cubes:
+            if split.half_shift > widest:
+                return cubes
+            parts = np.array_split(cubes, len(cubes) // _SELECTED_AT_ONCE + 1)
+            return np.concatenate([vicinity.leaving(part, split) for part in parts])
+
+        for _ in self._descend(lambda _: threshold, select):
             if self._deadline.passed or self.lookups > most or len(self.rivals(vicinity, threshold)):
                 return False
         return self._unresolved <= threshold
@@ -143,7 +154,7 @@ class Search:
             if depth <= self._basin_depth:
                 return threshold
             needed = max(threshold, self.optima.best + self._epsilon)
-            return np.inf if needed >= self.ceiling else needed
+            return np.inf if needed + _ROUNDING >= self.ceiling else needed
 
         self._unresolved = 0.0
         if any(
@@ -152,7 +163,7 @@ class Search:
             return False
         self.searched_to = min(self.searched_to, highest)
         self.ceiling = min(
-            self.ceiling, max(highest + 1e-6, self.optima.best + self._epsilon, self._unresolved)
+            self.ceiling, max(highest + _ROUNDING, self.optima.best + self._epsilon, self._unresolved)
         )
         self._record()
         return True
@@ -181,7 +192,7 @@ class Search:
             depth += len(bounded) - 1
             self.cubes += sum(bounded)
             self.lookups += lookups
-            if select is not None and depth >= self._basin_depth:  # small cubes, for a tight statement
+            if select is not None:
                 children = select(children, jobs[depth].split)
             if len(children):
                 # A proof has no estimates, and meets its rivals further down.

@@ -68,9 +68,7 @@ class Finding:
         # Without kinds, even a scan that fits well can take far more work.
         first = np.inf if self._source.wanted is None else lookups
         search.run(query.epsilon, query.min_score, first, rival_lookups=_FIRST_RIVAL_LOOKUPS)
-        # The less the best pose explains, the further behind the true one can be.
-        if (margin := (1 - search.optima.best) / 2) > 1.5 * RIVAL_MARGIN:
-            search.run(query.epsilon, query.min_score, lookups, rival_lookups=RIVAL_LOOKUPS, margin=margin)
+        self._meet_lesser_rivals()
         self.result = self._concluded()
         if self.result.status == "ambiguous":
             self._look_deeper(RIVAL_MARGIN, RIVAL_LOOKUPS)
@@ -101,7 +99,9 @@ class Finding:
         vicinity = Vicinity(pose, distance, _PROOF_ANGLE, 0 * origin if is_far else origin)
         if len(known := search.rivals(vicinity, threshold)):
             vicinity.take_in(known, distance, _PROOF_ANGLE)
-        if search.rule_out(vicinity, threshold, max(2 * search.lookups, _LEAST_PROOF_LOOKUPS)):
+        # Without kinds a proof seldom finishes unless it is cheap.
+        least = RIVAL_LOOKUPS if self._source.wanted is None else _LEAST_PROOF_LOOKUPS
+        if search.rule_out(vicinity, threshold, max(search.lookups, least)):
             metres, angle = vicinity.left_alone
             result = replace(
                 result, proven_within=(metres + is_far * swing * angle, float(np.degrees(angle)))
@@ -125,6 +125,13 @@ class Finding:
         cpu = query.witness.scan.cpu
         return Search(query.backend, target, query.tables, self._source, domain, query.deadline, cpu)
 
+    def _meet_lesser_rivals(self) -> None:
+        """The less the best pose explains, the further behind the true one can be."""
+        query, search = self._query, self._search
+        margin, more = (1 - search.optima.best) / 2, search.lookups + RIVAL_LOOKUPS
+        if search.twins_checked and margin > 1.5 * RIVAL_MARGIN:
+            search.run(query.epsilon, query.min_score, more, rival_lookups=more, margin=margin)
+
     def _look_deeper(self, margin: float, lookups: float) -> None:
         query, search = self._query, self._search
         if search.lookups < lookups and not query.deadline.passed:
@@ -138,6 +145,7 @@ class Finding:
             if (result := self._judged(twins_checked=True)).status == "not_found":
                 return result
             search.run(query.epsilon, query.min_score)
+            self._meet_lesser_rivals()
         return self._judged(search.twins_checked)
 
     def _judged(self, twins_checked: bool) -> Result:

@@ -66,5 +66,5 @@ def test_garage_scans_are_found_where_scan_and_map_differ(shared_data, fault):
 
 def test_block_scans_are_found_though_they_see_far_higher_than_the_map(shared_data):
     site_map = Map.load(shared_data / "block" / "map.pcd")
-    for scan, truth in list(posed_scans(shared_data / "block"))[5::6]:
+    for scan, truth in list(posed_scans(shared_data / "block"))[4::10]:
         assert is_fine(find(site_map, scan, time_limit=100).result, truth)

@@ -81,3 +81,16 @@ def test_threads_change_nothing():
     assert one.lookups == two.lookups
     np.testing.assert_array_equal(one.optima.poses, two.optima.poses)
     assert max(separation(one.optima.poses[0], case.truth)) < 0.1
+
+
+def test_looking_for_lesser_rivals_does_not_repeat_the_certificate(monkeypatch):
+    case, cpu, depths = problem("surface", strays=4), Cpu(), []
+    search = Search(cpu, case.model.target, case.model.tables, case.source, Domain(), Deadline(np.inf), cpu)
+    search.run(0.05, rival_lookups=0)
+    assert search.ceiling <= search.optima.best + 0.05
+    expand, before = cpu.expand, search.searched_to
+    monkeypatch.setattr(
+        cpu, "expand", lambda job, *rest: depths.append(job.table.packed) or expand(job, *rest)
+    )
+    search.run(0.05, rival_lookups=np.inf, margin=0.01)
+    assert search.searched_to < before and all(depths)
