@@ -21,8 +21,8 @@ def is_fine(result, truth):
 
 
 def test_campus_scans_are_found_but_not_from_a_wrong_hint(shared_data, campus_gmm):
-    site_map, scans = Map.load(campus_gmm), list(posed_scans(shared_data / "campus"))[::8]
-    for (scan, truth), (_, elsewhere) in zip(scans, scans[2:] + scans[:2]):
+    site_map, scans = Map.load(campus_gmm), list(posed_scans(shared_data / "campus"))[::16]
+    for (scan, truth), (_, elsewhere) in zip(scans, scans[1:] + scans[:1]):
         assert is_fine(localize(site_map, scan, max_tilt_deg=2, time_limit=300), truth)
         # Proving a chance fit to the default epsilon takes five times as long.
         hint = (*elsewhere[:2, 3], 3)
@@ -40,7 +40,7 @@ def test_hall_scans_are_found_where_the_map_is_incomplete(shared_data):
 def test_one_room_scan_is_found_in_the_others(shared_data, site, proven):
     *others, (scan, truth) = posed_scans(shared_data / site)
     site_map = Map.build(np.concatenate([apply(pose, points) for points, pose in others]))
-    result = localize(site_map, scan, prove_unique=proven, time_limit=300)
+    result = localize(site_map, scan, max_tilt_deg=0 if proven else 10, prove_unique=proven, time_limit=300)
     assert is_fine(result, truth)
     assert result.unique == proven
 

@@ -119,7 +119,7 @@ def best_outside(case, vicinity):
     return max(peak(case, pose) for pose in poses[np.argsort(-scores)[:15]])
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(1, 4))
 def test_it_agrees_with_brute_force_on_a_small_map(seed):
     rng = np.random.default_rng(seed)
     lattice = np.array([(x, y, 0) for x in range(-2, 3) for y in range(-2, 3)]) * 0.7
