@@ -14,3 +14,5 @@ MAX_SIGMA_RATIO = 8
 MAX_SCAN_REACH = 2_000
 # A square of 650 m at 5 cm.
 MAX_GRID_CELLS = 170_000_000
+# A laser that leans further sees mostly floor or ceiling.
+MAX_LASER_LEAN_DEG = 20

@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gogma_ros.arguments import check_range, check_search_settings, three_numbers
-from gogma_ros.errors import InputError
+from gogma_ros.errors import FLAT_SCAN_IN_3D_MAP, SOLID_SCAN_IN_FLAT_MAP, InputError
 from gogma_ros.geometry import Array, levelling
 from gogma_ros.kernels.backend import choose_backend
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.operands import Target
+from gogma_ros.limits import MAX_LASER_LEAN_DEG
 from gogma_ros.maps.hints import disc_in_model
 from gogma_ros.maps.site import Site
 from gogma_ros.maps.site_map import Map, site_of
@@ -36,7 +37,6 @@ _UPRIGHT = np.radians(20)  # with more tilt than this, floors cannot be told fro
 _OWN_TILT, _OWN_SHARE = np.radians(2), 0.7
 # A search gives up after about two seconds on two cores, or more in a map of more components than this.
 _LOOKUPS, _LARGE_MAP, _MORE_EFFORT = 280_000_000, 200_000, 4
-_MAX_LASER_LEAN_DEG = 20
 _LASER_THICKNESS = 1e-6  # metres; a laser's points have no z but rounding
 
 
@@ -111,9 +111,7 @@ def find(
         scan = _without_height(scan, up, model.target.sigma)
     dense = dense_scan(scan, site, cpu)
     if np.abs(dense.surface[:, 2]).max() <= _LASER_THICKNESS and _has_height(model.target):
-        raise InputError(
-            "a flat scan cannot be found in a 3D map: give a map_server YAML as the map, or a 3D LiDAR's scan"
-        )
+        raise InputError(FLAT_SCAN_IN_3D_MAP)
     query = Query(
         site, tables, Witness(dense), deadline, epsilon, min_score, prove_unique, launcher, _advice(domain)
     )
@@ -166,10 +164,8 @@ def _without_height(scan: ArrayLike, up: Array, thickest: float) -> Array:
     heights = points @ up
     if np.ptp(heights) > thickest:
         if np.ptp(points[:, 2]) > thickest:
-            raise InputError(
-                "a 3D scan cannot be found in a flat map: give a 3D map, or use pointcloud_to_laserscan"
-            )
-        if (lean := np.degrees(np.arccos(min(abs(up[2]), 1)))) > _MAX_LASER_LEAN_DEG:
+            raise InputError(SOLID_SCAN_IN_FLAT_MAP)
+        if (lean := np.degrees(np.arccos(min(abs(up[2]), 1)))) > MAX_LASER_LEAN_DEG:
             raise InputError(f"the laser leans {lean:.0f} degrees from up, and a flat map needs a level one")
     return np.asarray(points - np.outer(heights, up))
 

@@ -7,14 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gogma_ros.errors import InputError
+from gogma_ros.errors import FLAT_SCAN_IN_3D_MAP, SOLID_SCAN_IN_FLAT_MAP, InputError
 from gogma_ros.geometry import Array, apply, invert, rigid
+from gogma_ros.limits import MAX_LASER_LEAN_DEG
 from gogma_ros.maps.site_map import Map, site_of
 from gogma_ros.robot.scan import Scan
 
 _FLATNESS = 1e-3  # the most height for a scan's width
-# A laser that leans further sees mostly floor or ceiling.
-_MAX_LASER_LEAN_DEG = 20
 _MAX_MAP_LEAN_DEG = 10
 
 
@@ -29,9 +28,7 @@ def kind_mismatch(points: Array, site_map: Map) -> str:
     width, depth, height = (np.ptp(axis) for axis in points.T)
     if (height <= _FLATNESS * max(width, depth)) == is_flat_map(site_map):
         return ""
-    if is_flat_map(site_map):
-        return "a 3D scan cannot be found in a flat map: give a 3D map, or use pointcloud_to_laserscan"
-    return "a flat scan cannot be found in a 3D map: give a map_server YAML as the map, or a 3D LiDAR's scans"
+    return SOLID_SCAN_IN_FLAT_MAP if is_flat_map(site_map) else FLAT_SCAN_IN_3D_MAP
 
 
 def planar_obstacle(site_map: Map) -> str:
@@ -52,7 +49,7 @@ def flattened(pose: Array) -> Array:
 def laid_flat(scan: Scan) -> Scan:
     """A laser's scan as an upright laser on the floor beneath it would give it, so that all is planar."""
     lean = math.degrees(math.acos(min(abs(scan.T_base_sensor[2, 2]), 1.0)))
-    if lean > _MAX_LASER_LEAN_DEG:
+    if lean > MAX_LASER_LEAN_DEG:
         raise InputError(f"the laser leans {lean:.0f} degrees on the base, and a flat map needs a level one")
     if (scan.T_base_sensor[:3, :3] @ scan.up)[2] <= 0:
         raise InputError("the base is upside down: set base_frame_id to a frame whose z is up")

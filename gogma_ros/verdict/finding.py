@@ -114,7 +114,7 @@ class Finding:
             result = replace(result, unique=search.rule_out(alone, threshold))
             if len(search.rivals(alone, threshold)):
                 return self._judged(search.twins_checked)
-        return replace(result, seconds=query.deadline.elapsed)
+        return replace(result, seconds=query.deadline.elapsed, backend=query.backend.name)
 
     def _winners_score(self) -> float:
         optima, pose = self._search.optima, self.rankings[-1][0].pose @ invert(self._T_source_scan)
@@ -142,11 +142,14 @@ class Finding:
         """The verdict. A promising pose is worth whatever it takes to meet its twins."""
         query, search = self._query, self._search
         if not search.twins_checked and not query.deadline.passed:
-            if (result := self._judged(twins_checked=True)).status == "not_found":
+            if not self._is_worth_its_twins(result := self._judged(twins_checked=True)):
                 return result
             search.run(query.epsilon, query.min_score)
             self._meet_lesser_rivals()
         return self._judged(search.twins_checked)
+
+    def _is_worth_its_twins(self, result: Result) -> bool:
+        return result.status != "not_found"
 
     def _judged(self, twins_checked: bool) -> Result:
         query, findings = self._query, self._findings(self._search, twins_checked)

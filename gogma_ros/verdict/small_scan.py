@@ -71,15 +71,9 @@ class SmallScanFinding(Finding):
         offsets = optima.poses[optima.scores > optima.best - RIVAL_MARGIN, :3, 3] - pose[:3, 3]
         return bool((np.linalg.norm(offsets, axis=1) > _ELSEWHERE * site.model.target.sigma).any())
 
-    def _concluded(self) -> Result:
+    def _is_worth_its_twins(self, result: Result) -> bool:
         """One of a crowd is not promising, and to meet all the rest takes long."""
-        query, search = self._query, self._search
-        if not search.twins_checked and not query.deadline.passed:
-            result = self._judged(twins_checked=True)
-            if result.status == "not_found" or result.confidence < _ONE_OF_A_CROWD:
-                return result
-            search.run(query.epsilon, query.min_score)
-        return self._judged(search.twins_checked)
+        return result.status != "not_found" and result.confidence >= _ONE_OF_A_CROWD
 
     def _same(self, finalists: list[Finalist], pose: Array) -> Finalist | None:
         middle = rigid(None, self._query.witness.scan.centre)

@@ -8,7 +8,7 @@ import sys
 
 import numpy as np
 import pytest
-from cuda_sites import IN_THE_HALL, is_near, needs_cupy_without_a_driver, real_cupy, search
+from cuda_sites import IN_THE_HALL, ROOMS, is_near, needs_cupy_without_a_driver, real_cupy, rooms_map, search
 from cupy_double import CompileException, CUDARuntimeError
 
 from gogma_ros.errors import InputError
@@ -16,6 +16,7 @@ from gogma_ros.kernels.backend import choose_backend
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.cuda.check import check_scene, disagreement
 from gogma_ros.kernels.cuda.launcher import Cuda
+from gogma_ros.localization import find
 
 # A failed free must not print a traceback beside the one warning.
 pytestmark = pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
@@ -167,6 +168,13 @@ def test_the_batch_that_failed_is_repeated_on_the_cpu(double, call):
     descent = launcher.descend(jobs, parents, 0.5)
     assert (launcher.name, len(descent.bounded)) == ("cpu", 1)
     assert np.array_equal(descent.survivors, Cpu().expand(jobs[0], parents, 0.5)[0])
+
+
+def test_the_result_tells_of_a_failure_during_the_proof(double):
+    near = *IN_THE_HALL[:2, 3], 1.5
+    finding = find(rooms_map(), ROOMS.scan(IN_THE_HALL), near=near, max_tilt_deg=2, time_limit=300)
+    double.faults["get"] = failing(WATCHDOG)
+    assert (finding.result.backend, finding.prove().backend) == ("cuda", "cuda, then cpu")
 
 
 @pytest.mark.parametrize(("call", "error", "share"), [("malloc", OUT_OF_MEMORY, 0.8), ("get", WATCHDOG, 0.3)])
