@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 import tempfile
 from argparse import Namespace
+from collections.abc import Iterable
 from functools import partial
 from itertools import groupby
 from pathlib import Path
@@ -17,8 +19,9 @@ from benchmarks.sites.queries import in_new_process
 from benchmarks.sites.rows import Row
 from benchmarks.sites.workshop import Job, Workshop
 from gogma_ros import InputError, Map, localize, read_cloud, register
+from gogma_ros.search import branch_and_bound
 
-_COLUMNS = "found", "wrong", "proven unique", "median error", "median s", "95% s", "peak MB"
+_COLUMNS = "found", "wrong", "proven unique", "median error", "median s", "95% s", "M cubes", "M look-ups"
 _PROVEN_METRES = 5
 
 
@@ -27,11 +30,28 @@ class Outcome(NamedTuple):
     error: tuple[float, float]
     proven: bool
     seconds: float
+    work: tuple[int, int] = (0, 0)  # cubes and look-ups
+
+
+class WorkMeter(logging.Handler):
+    """Adds up the cubes and look-ups that searches log."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.work = (0, 0)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        cubes, lookups = record.args
+        self.work = self.work[0] + cubes, self.work[1] + lookups
+
+    def take(self) -> tuple[int, int]:
+        work, self.work = self.work, (0, 0)
+        return work
 
 
 def table(rows: list[Row], args: Namespace) -> None:
     settings = {"backend": args.backend, "threads": args.threads, "time_limit": args.time_limit}
-    heading("Sites", "suite", *_COLUMNS)
+    heading("Sites", "suite", *_COLUMNS, "peak MB")
     with tempfile.TemporaryDirectory() as folder:
         workshop = Workshop(args.data, Path(folder))
         for each in rows:
@@ -48,7 +68,7 @@ def table(rows: list[Row], args: Namespace) -> None:
 
 
 def cells(case: Row, outcomes: list[Outcome]) -> list[object]:
-    """Times are of all the scans that were searched, found or not."""
+    """Times and work are of all the scans that were searched, found or not."""
     accepted = [each for each in outcomes if each.status == "localized"]
     found = [each for each in accepted if _is_right(case, each)]
     error = ""
@@ -58,7 +78,8 @@ def cells(case: Row, outcomes: list[Outcome]) -> list[object]:
     times = np.nanpercentile([each.seconds for each in outcomes], [50, 95])
     proven = "" if case.is_object else sum(each.proven for each in found)
     counts = f"{len(found)} of {len(outcomes)}", len(accepted) - len(found), proven
-    return [*counts, error, *(f"{seconds:.2f}" for seconds in times)]
+    millions = np.median([each.work for each in outcomes], axis=0) / 1e6
+    return [*counts, error, *(f"{seconds:.2f}" for seconds in times), *(f"{each:.1f}" for each in millions)]
 
 
 def _is_right(case: Row, outcome: Outcome) -> bool:
@@ -67,11 +88,16 @@ def _is_right(case: Row, outcome: Outcome) -> bool:
 
 
 def _search(case: Row, jobs: list[Job], settings: dict[str, Any]) -> list[Outcome]:
+    meter = WorkMeter()
+    branch_and_bound.logger.setLevel(logging.DEBUG)
+    branch_and_bound.logger.addHandler(meter)
     groups = groupby(jobs, key=lambda job: job.target)
-    return [each for target, group in groups for each in _search_one(case, target, list(group), settings)]
+    return [each for target, group in groups for each in _search_one(case, target, group, settings, meter)]
 
 
-def _search_one(case: Row, target: Path, jobs: list[Job], settings: dict[str, Any]) -> list[Outcome]:
+def _search_one(
+    case: Row, target: Path, jobs: Iterable[Job], settings: dict[str, Any], meter: WorkMeter
+) -> list[Outcome]:
     if case.is_object:
         find = partial(register, read_cloud(target))
     else:
@@ -85,5 +111,6 @@ def _search_one(case: Row, target: Path, jobs: list[Job], settings: dict[str, An
             outcomes.append(Outcome("bad input", error_of(None, job.truth), False, np.nan))
             continue
         proven = result.proven_within is not None and result.proven_within[0] <= _PROVEN_METRES
-        outcomes.append(Outcome(result.status, error_of(result.pose, job.truth), proven, result.seconds))
+        error_made = error_of(result.pose, job.truth)
+        outcomes.append(Outcome(result.status, error_made, proven, result.seconds, meter.take()))
     return outcomes

@@ -100,7 +100,6 @@ class Search:
             # A mixture that is not levelled peaks far above any score, and that stretch holds no pose.
             step = min(step, max(_LONGEST_STEP, (self.searched_to - 1) / 2))
         self._record()
-        logger.debug("%d cubes and %d look-ups in %.3f s", self.cubes, self.lookups, self._deadline.elapsed)
 
     @property
     def twins_checked(self) -> bool:
@@ -192,6 +191,7 @@ class Search:
             depth += len(bounded) - 1
             self.cubes += sum(bounded)
             self.lookups += lookups
+            logger.debug("bounded %d cubes with %d look-ups", sum(bounded), lookups)
             if select is not None:
                 children = select(children, jobs[depth].split)
             if len(children):
