@@ -106,7 +106,7 @@ class Registrar:
             min_score = _COARSELY_CERTIFIED_MIN_SCORE if certified else MIN_SCORE
 
         distance, epsilon = DISTANT_SIGMAS * model.target.sigma, options.epsilon
-        witness = Witness(scan, upright=False, has_origin=False)
+        witness = Witness(scan, upright=False, origin=-shape.origin / shape.unit)
         result = answer(
             candidates,
             shortlist(candidates, witness, deadline, distance),

@@ -10,7 +10,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from gogma_ros.geometry import Array, apply, invert
 from gogma_ros.maps.floor_plan import FREE
@@ -43,10 +43,10 @@ class Witness:
     """Weighs poses of one scan.
 
     Poses are stepped aside at right angles to the model's z if `upright`, and otherwise to the way that
-    most of the scan faces. Rays count only if the scan `has_origin` at its sensor.
+    most of the scan faces. Rays count only if the scan can have been taken from `origin`.
     """
 
-    def __init__(self, scan: DenseScan, *, upright: bool = True, has_origin: bool = True) -> None:
+    def __init__(self, scan: DenseScan, *, upright: bool = True, origin: ArrayLike = (0, 0, 0)) -> None:
         self.scan, self._upright = scan, upright
         self._sigma = scan.target.sigma
         self._points = scan.means[:_SCAN_POINTS] + scan.centre
@@ -55,8 +55,8 @@ class Witness:
         _, self._patch, counts = np.unique(cells, return_inverse=True, return_counts=True)
         self._even = counts[self._patch] ** -0.5
         self._planar = bool(np.linalg.eigvalsh(np.cov(scan.means.T, bias=True))[0] < (self._sigma / 2) ** 2)
-        sight = Sight(scan.surface, self._sigma) if has_origin else None
-        self._sight = sight if sight is not None and sight.is_credible else None
+        sight = Sight(scan.surface, self._sigma, origin)
+        self._sight = sight if sight.is_credible else None
 
     def weigh(self, pose: Array) -> Evidence:
         placed, ways = apply(pose, self._points), self._ways(pose)
@@ -110,7 +110,7 @@ class Witness:
         """The conflict, and the mapped places that rays passed through, in the scan's frame."""
         if self._sight is None:
             return 0.0, np.empty((0, 3))
-        scan, mapped = self.scan, self._mapped_near(pose[:3, 3], self._sight.reach)
+        scan, mapped = self.scan, self._mapped_near(apply(pose, self._sight.origin), self._sight.reach)
         local = apply(invert(pose), mapped)
         seen = scan.cpu.sample(scan.own_surface, local - scan.centre)["value"] > _ON_SURFACE
         through = self._sight.passes_through(local) & ~seen

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import maximum_filter, minimum_filter
 
 from gogma_ros.geometry import Array
@@ -16,11 +16,11 @@ _MOST_HIDDEN = 0.25
 
 
 class Sight:
-    """The nearest return in each direction from the scan's origin."""
+    """The nearest return in each direction from the sensor, which is at `origin`."""
 
-    def __init__(self, points: Array, sigma: float) -> None:
-        self._clearance = _CLEARANCE * sigma
-        bins, ranges = _bins(points)
+    def __init__(self, points: Array, sigma: float, origin: ArrayLike = (0, 0, 0)) -> None:
+        self.origin, self._clearance = np.asarray(origin, float), _CLEARANCE * sigma
+        bins, ranges = _bins(points - self.origin)
         nearest = np.full(_ROWS * _COLUMNS, np.inf)
         order = np.argsort(-ranges)
         nearest[bins[order]] = ranges[order]
@@ -38,12 +38,12 @@ class Sight:
 
     def passes_through(self, points: Array) -> NDArray[np.bool_]:
         """Which of these places, in the scan's frame, the sensor saw to be empty."""
-        bins, ranges = _bins(points)
+        bins, ranges = _bins(points - self.origin)
         return np.asarray(self._free[bins] - ranges > self._clearance)
 
     def rays_through(self, places: Array, points: Array) -> NDArray[np.bool_]:
         """Which of the scan's points lie straight behind one of the places."""
-        return np.isin(_bins(points)[0], _bins(places)[0])
+        return np.isin(_bins(points - self.origin)[0], _bins(places - self.origin)[0])
 
 
 def _bins(points: Array) -> tuple[NDArray[np.intp], Array]:

@@ -245,3 +245,12 @@ def test_a_real_dragon_scan_is_aligned_to_its_model(shared_data, options):
     result = register(read_cloud(shared_data / "dragon/map.ply"), apply(invert(truth), scan), **options)
 
     assert_right(result, truth, distance=0.001, degrees=0.5)
+
+
+def test_rays_tell_two_real_scans_of_a_room_from_the_rooms_half_turns(shared_data):
+    name, *numbers = (shared_data / "office/poses.txt").read_text().splitlines()[2].split()
+    truth = np.vstack([np.array(numbers, float).reshape(3, 4), [0, 0, 0, 1]])
+
+    result = register(*(read_cloud(shared_data / "office" / each) for each in ("scans/s0.pcd", name)))
+
+    assert_right(result, truth, distance=0.05)

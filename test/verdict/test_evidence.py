@@ -63,6 +63,7 @@ def test_rays_pass_through_what_lies_before_a_return_and_nothing_else():
 def test_points_behind_one_another_were_not_seen_from_the_origin(view):
     assert Sight(view[0], 0.1).is_credible
     assert not Sight(view[0] + [40, 10, 0], 0.1).is_credible
+    assert Sight(view[0] + [40, 10, 0], 0.1, origin=[40, 10, 0]).is_credible
 
 
 def test_a_scan_without_its_origin_contradicts_nothing(building_map, view):
