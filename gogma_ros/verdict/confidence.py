@@ -16,7 +16,8 @@ _CHANCE_MERIT, _FULL_LEAD = 0.0, 8.0
 _BEST_CHANCE_MERIT = 6.0  # a little above that of any wrong winner in the trials
 _TIE_SHARPNESS = 2.0
 _WEIGHTS = np.array([-1.87, 4.64, 0.07, -5.09, 6.83])
-_PLANAR_WEIGHTS = np.array([-19.45, 3.3, 2.94, -0.99, -3.04])
+_PLANAR_WEIGHTS = np.array([-15.19, 3.35, 3.21, -0.9, -1.57])
+_ONE_POINT = 0.006  # of a laser scan, once it is thinned
 # Taken off the log odds in 3D, by breadth. The look-alikes that came nearest to passing were all narrow.
 _CAUTION = (4.0, 6.0), (1.1, 0.1)
 
@@ -41,7 +42,7 @@ def terms(evidence: Evidence, leads: Sequence[float]) -> Array:
     """A search that met few poses has not shown a lead, so a typical chance fit always competes."""
     lead = np.clip(min([merit(evidence) - _CHANCE_MERIT, *leads]), 0, _FULL_LEAD)
     if evidence.planar:  # Every wall is a line to a laser, and there is less of it to go by.
-        against = _odds(evidence.suspect), _odds(evidence.contradicted)
+        against = _odds(evidence.suspect), np.log(evidence.contradicted + _ONE_POINT)
         return np.array([1, np.sqrt(lead), np.log(max(evidence.breadth, 0.5)), *against])
     beyond_chance = max(merit(evidence) - _BEST_CHANCE_MERIT, 0)
     return np.array([1, np.sqrt(lead), evidence.breadth, evidence.flatness, beyond_chance])

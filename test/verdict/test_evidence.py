@@ -77,3 +77,10 @@ def test_a_scan_without_its_origin_contradicts_nothing(building_map, view):
 def test_a_narrow_look_alike_in_a_car_park_is_not_believed_though_it_has_no_rival():
     bay = Evidence(0.78, 3.97, -2.09, 0.56, 0.78, unmapped=0.22, contradicted=0, suspect=0.22, planar=False)
     assert 0.5 < confidence(bay) < SURE
+
+
+def test_every_laser_point_behind_a_wall_counts_against_a_pose():
+    # A corridor of the ACES building, laid on its twin at the far side.
+    twin = Evidence(1.5, 2.5, -0.7, 0.52, 0.9, unmapped=0.14, contradicted=0, suspect=0.11, planar=True)
+    beliefs = [confidence(replace(twin, contradicted=points / 160)) for points in range(5)]
+    assert all(np.diff(beliefs) < 0) and beliefs[2] < SURE
