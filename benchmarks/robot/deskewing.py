@@ -48,11 +48,15 @@ def deskewing() -> None:
 def drive(
     building: Building,
     site_map: Map,
-    base_at: Callable[[float], Array],
+    motion: Callable[[float], Array],
     is_straight: bool,
     deskew: bool,
     has_odometry: bool,
 ) -> list[tuple[float, float]]:
+    def base_at(seconds: float) -> Array:
+        """The robot stands still for its first sweep, in which it is found."""
+        return motion(max(seconds - PERIOD, 0))
+
     settings = Settings(deskew=deskew, max_tilt_deg=2, odom_frame_id="odom" if has_odometry else "base_link")
     robot, errors = Robot(site_map, settings, live=False), []
     robot.add_transform("base_link", "lidar", 0, T_BASE_LIDAR[:3, 3], to_quaternion(T_BASE_LIDAR), True)
