@@ -70,7 +70,7 @@ def without_rays(trial: Trial) -> Trial:
     """The trial as if the scan's origin were unknown."""
     verdicts = []
     for right, finalists in trial.verdicts:
-        blind = [replace(each, conflict=0.0) for each in finalists]
+        blind = [replace(each, conflict=0.0, contradicted=0.0) for each in finalists]
         ranked = sorted(blind, key=merit, reverse=True)
         verdicts.append(Verdict(right and ranked[0] is blind[0], ranked))
     return trial._replace(verdicts=verdicts)

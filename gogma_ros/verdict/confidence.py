@@ -15,9 +15,9 @@ TWINS = 0.02  # this share of unmapped places look just like a mapped one, so no
 _CHANCE_MERIT, _FULL_LEAD = 0.0, 8.0
 _BEST_CHANCE_MERIT = 6.0  # a little above that of any wrong winner in the trials
 _TIE_SHARPNESS = 2.0
-_WEIGHTS = np.array([-1.87, 4.64, 0.07, -5.09, 6.83])
+_WEIGHTS = np.array([-1.87, 4.64, 0.07, -5.09, 6.83, -0.5])
 _PLANAR_WEIGHTS = np.array([-15.19, 3.35, 3.21, -0.9, -1.57])
-_ONE_POINT = 0.006  # of a laser scan, once it is thinned
+_STRAYS = 0.006  # this share of a scan may lie behind mapped surfaces by chance: one point of a laser's
 # Taken off the log odds in 3D, by breadth. The look-alikes that came nearest to passing were all narrow.
 _CAUTION = (4.0, 6.0), (1.1, 0.1)
 
@@ -42,10 +42,11 @@ def terms(evidence: Evidence, leads: Sequence[float]) -> Array:
     """A search that met few poses has not shown a lead, so a typical chance fit always competes."""
     lead = np.clip(min([merit(evidence) - _CHANCE_MERIT, *leads]), 0, _FULL_LEAD)
     if evidence.planar:  # Every wall is a line to a laser, and there is less of it to go by.
-        against = _odds(evidence.suspect), np.log(evidence.contradicted + _ONE_POINT)
+        against = _odds(evidence.suspect), np.log(evidence.contradicted + _STRAYS)
         return np.array([1, np.sqrt(lead), np.log(max(evidence.breadth, 0.5)), *against])
     beyond_chance = max(merit(evidence) - _BEST_CHANCE_MERIT, 0)
-    return np.array([1, np.sqrt(lead), evidence.breadth, evidence.flatness, beyond_chance])
+    behind = np.log1p(evidence.contradicted / _STRAYS)
+    return np.array([1, np.sqrt(lead), evidence.breadth, evidence.flatness, beyond_chance, behind])
 
 
 def share(leads: Sequence[float]) -> float:

@@ -84,3 +84,10 @@ def test_every_laser_point_behind_a_wall_counts_against_a_pose():
     twin = Evidence(1.5, 2.5, -0.7, 0.52, 0.9, unmapped=0.14, contradicted=0, suspect=0.11, planar=True)
     beliefs = [confidence(replace(twin, contradicted=points / 160)) for points in range(5)]
     assert all(np.diff(beliefs) < 0) and beliefs[2] < SURE
+
+
+def test_a_narrow_view_that_sees_through_a_little_of_the_map_is_not_believed():
+    # A corner of the office, from outside the map, laid on the opposite corner.
+    twin = Evidence(1.78, 4.23, -2.18, 0.69, 0.86, 0.17, contradicted=0.016, suspect=0.19, planar=False)
+    next_best = replace(twin, contrast=-2.5)
+    assert confidence(twin, [next_best]) < SURE <= confidence(replace(twin, contradicted=0), [next_best])
