@@ -15,6 +15,7 @@ TWINS = 0.02  # this share of unmapped places look just like a mapped one, so no
 _CHANCE_MERIT, _FULL_LEAD = 0.0, 8.0
 _BEST_CHANCE_MERIT = 6.0  # a little above that of any wrong winner in the trials
 _TIE_SHARPNESS = 2.0
+# Fitted without the last term, which then only takes away. A joint fit comes nearer to wrong poses.
 _WEIGHTS = np.array([-1.87, 4.64, 0.07, -5.09, 6.83, -0.5])
 _PLANAR_WEIGHTS = np.array([-15.19, 3.35, 3.21, -0.9, -1.57])
 _STRAYS = 0.006  # this share of a scan may lie behind mapped surfaces by chance: one point of a laser's
