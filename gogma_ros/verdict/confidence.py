@@ -17,7 +17,7 @@ _BEST_CHANCE_MERIT = 6.0  # a little above that of any wrong winner in the trial
 _TIE_SHARPNESS = 2.0
 # Fitted without the last term, which then only takes away. A joint fit comes nearer to wrong poses.
 _WEIGHTS = np.array([-1.87, 4.64, 0.07, -5.09, 6.83, -0.5])
-_PLANAR_WEIGHTS = np.array([-15.19, 3.35, 3.21, -0.9, -1.57])
+_PLANAR_WEIGHTS = np.array([-7.15789, 3.35, 3.21, -0.9, -1.57])
 _STRAYS = 0.006  # this share of a scan may lie behind mapped surfaces by chance: one point of a laser's
 # Taken off the log odds in 3D, by breadth. The look-alikes that came nearest to passing were all narrow.
 _CAUTION = (4.0, 6.0), (1.1, 0.1)
@@ -42,11 +42,11 @@ def confidence(evidence: Evidence, others: Sequence[Evidence] = (), weights: Arr
 def terms(evidence: Evidence, leads: Sequence[float]) -> Array:
     """A search that met few poses has not shown a lead, so a typical chance fit always competes."""
     lead = np.clip(min([merit(evidence) - _CHANCE_MERIT, *leads]), 0, _FULL_LEAD)
+    behind = np.log1p(evidence.contradicted / _STRAYS)
     if evidence.planar:  # Every wall is a line to a laser, and there is less of it to go by.
-        against = _odds(evidence.suspect), np.log(evidence.contradicted + _STRAYS)
+        against = _odds(evidence.suspect), behind
         return np.array([1, np.sqrt(lead), np.log(max(evidence.breadth, 0.5)), *against])
     beyond_chance = max(merit(evidence) - _BEST_CHANCE_MERIT, 0)
-    behind = np.log1p(evidence.contradicted / _STRAYS)
     return np.array([1, np.sqrt(lead), evidence.breadth, evidence.flatness, beyond_chance, behind])
 
 
