@@ -7,7 +7,7 @@ from gogma_ros.robot.gravity import Gravity
 from gogma_ros.robot.transforms import SECOND
 
 T_WORLD_IMU = pose(roll=20, pitch=-10, yaw=100)
-UP = T_WORLD_IMU[2, :3]
+FORWARD, _, UP = T_WORLD_IMU[:3, :3]
 ORIENTATION = tuple(to_quaternion(T_WORLD_IMU))
 NORTH_EAST_DOWN = tuple(to_quaternion(pose(roll=180, yaw=90) @ T_WORLD_IMU))
 
@@ -19,6 +19,8 @@ NORTH_EAST_DOWN = tuple(to_quaternion(pose(roll=180, yaw=90) @ T_WORLD_IMU))
         pytest.param(ORIENTATION, (0, 0, 0), id="orientation and zeros"),
         pytest.param(ORIENTATION, tuple(9.81 * UP + (2, 0, 0)), id="orientation while braking"),
         pytest.param(ORIENTATION, (0.2, -0.1, 0.03), id="orientation, and gravity taken out"),
+        pytest.param(ORIENTATION, tuple(FORWARD), id="gravity taken out, at 1 m/s^2"),
+        pytest.param(NORTH_EAST_DOWN, tuple(UP), id="north-east-down, in g"),
         pytest.param(None, tuple(9.81 * UP), id="acceleration alone"),
         pytest.param((0, 0, 0, 0), tuple(UP), id="zeros and acceleration in g"),
         pytest.param((0, 0, 0, 1), tuple(9.81 * UP), id="the default orientation"),
@@ -35,6 +37,25 @@ def test_a_frame_named_ned_has_its_world_upside_down():
     gravity = Gravity()
     gravity.add("imu_link_ned", SECOND, NORTH_EAST_DOWN, None)
     np.testing.assert_allclose(gravity.up(SECOND), UP, atol=1e-9)
+
+
+def after_a_second_of(first, then, xyzw):
+    gravity = Gravity()
+    for tick in range(300):
+        gravity.add("imu", tick * SECOND // 100, xyzw, tuple(first if tick < 100 else then))
+    return gravity.latest_up()
+
+
+@pytest.mark.parametrize("at_rest", [(0, 0, 0), (0.02, -0.01, 0.05)])
+def test_an_imu_that_was_weightless_at_rest_does_not_report_in_g(at_rest):
+    np.testing.assert_allclose(after_a_second_of(at_rest, -UP, ORIENTATION), UP, atol=1e-9)  # in a lift
+    np.testing.assert_allclose(after_a_second_of(at_rest, (1, 0, 0), (0, 0, 0, 1)), (0, 0, 1), atol=1e-9)
+    assert after_a_second_of(at_rest, FORWARD, None) is None
+
+
+def test_an_imu_that_feels_gravity_is_still_believed():
+    np.testing.assert_allclose(after_a_second_of(UP, UP, None), UP, atol=1e-9)
+    np.testing.assert_allclose(after_a_second_of((0, 0, 0), 9.81 * UP, (0, 0, 0, 1)), UP, atol=1e-9)
 
 
 def test_vibration_averages_out():
