@@ -182,6 +182,8 @@ def _read_image(path: Path) -> tuple[_Bytes, NDArray[np.bool_] | None]:
             with Image.open(path, formats=_IMAGE_FORMATS) as image:
                 if image.width * image.height > MAX_GRID_CELLS:
                     raise Image.DecompressionBombError
+                if image.format == "PNG":
+                    _check_png(path)
                 if image.mode == "F":
                     raise InputError("the image holds fractions; save it with 8 or 16 bits a pixel")
                 if image.mode.startswith("I"):  # 16 bits, which Pillow would clip and not scale
@@ -198,3 +200,11 @@ def _read_image(path: Path) -> tuple[_Bytes, NDArray[np.bool_] | None]:
             raise
         except Exception as error:  # each of Pillow's decoders has errors of its own
             raise InputError(f"cut short, damaged, or not a PGM or PNG: {quoted(str(error))}") from error
+
+
+def _check_png(path: Path) -> None:
+    """Pillow skips the pixels' checksums as it decodes, and an image that it has verified is spent."""
+    from PIL import Image
+
+    with Image.open(path, formats=["PNG"]) as image:
+        image.verify()

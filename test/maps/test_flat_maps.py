@@ -86,6 +86,18 @@ def test_every_kind_of_pixel_is_read(tmp_path):
     assert drawn(write_grid(tmp_path, None)) == "#?."
 
 
+def test_no_flipped_bit_turns_a_png_into_another_map(tmp_path):
+    path, image = write_grid(tmp_path, room()[::4, ::4], image="floor.png"), tmp_path / "floor.png"
+    sound, states, refused = image.read_bytes(), drawn(path), 0
+    for place in range(len(sound)):
+        image.write_bytes(sound[:place] + bytes([sound[place] ^ 1 << place % 8]) + sound[place + 1 :])
+        try:
+            assert drawn(path) == states
+        except InputError:
+            refused += 1
+    assert refused >= len(sound) - 12  # all but the end marker
+
+
 def test_a_pasted_yaml_is_read_and_an_empty_one_is_named(tmp_path):
     path = tmp_path / "floor.yaml"
     Image.fromarray(np.zeros((2, 2), np.uint8)).save(tmp_path / "floor.png")
