@@ -18,6 +18,7 @@ from cloud_files import patched
 
 from gogma_ros.errors import InputError
 from gogma_ros.io.bags import Bag
+from gogma_ros.io.bags.compression import zstd
 
 TEN = list(range(1, 11))
 LONG = {"seconds": TEN, "size": 10_000}
@@ -42,6 +43,16 @@ def test_a_recording_cut_short_is_read_as_far_as_it_goes(tmp_path, caplog, write
     assert ["cut short" in message for message in caplog.messages] == [True]
     with Bag(file) as bag:
         assert bag.topics["/points"].count == len(seconds)
+
+
+def test_a_packed_file_whose_checksum_fails_gets_a_warning(tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr("gogma_ros.io.bags.compression._PIECE_BYTES", 4096)
+    file = WRITERS["db3"](tmp_path / "bag")
+    padded = file.read_bytes() + bytes(3 * 4096)  # so that the database comes out whole
+    packed = zstd.compress(padded, options={zstd.CompressionParameter.checksum_flag: 1})
+    (tmp_path / "bag.db3.zstd").write_bytes(packed[:-1] + bytes([packed[-1] ^ 1]))
+    assert scan_seconds(tmp_path / "bag.db3.zstd") == TEN
+    assert "damaged" in caplog.text
 
 
 @pytest.mark.parametrize("form", ["mcap", "ros1"])

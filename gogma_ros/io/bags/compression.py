@@ -38,14 +38,16 @@ def decompress(data: bytes, codec: str, size: int | None = None) -> bytes:
     return unpacked.getvalue()
 
 
-def decompress_file(source: Path, target: Path) -> None:
-    """Unpack a zstd file as far as it goes. The reader of the result notices if that is not all of it."""
+def decompress_file(source: Path, target: Path) -> bool:
+    """Unpack a zstd file as far as it goes. False if it is damaged; the result's reader notices a cut."""
     with source.open("rb") as packed, target.open("wb") as unpacked:
         try:
             unpacked.writelines(_pieces(packed, "zstd"))
         except DamageError:
             if unpacked.tell() == 0:
                 raise
+            return False
+    return True
 
 
 def _pieces(packed: BinaryIO, codec: str) -> Iterator[bytes]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import logging
 import re
 from pathlib import Path, PureWindowsPath
@@ -42,6 +43,9 @@ def index_bag(path: Path, scratch: Path) -> list[Storage]:
                 if not storage.is_whole and not storage.blocks:
                     raise InputError("cut short or damaged before its first message")
         except InputError as error:
+            if getattr(error.__cause__, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                # The bag is sound, so none of it may be skipped.
+                raise InputError(f"{error}, while unpacking it in {scratch.parent} (TMPDIR)") from None
             errors.append(error)
             continue
         storage.path = file
@@ -55,12 +59,20 @@ def index_bag(path: Path, scratch: Path) -> list[Storage]:
 
 def _index_file(path: Path, scratch: Path) -> Storage:
     try:  # apt has neither library, and the node runs without them
-        from gogma_ros.io.bags import compression, mcap, ros1, sqlite
+        from gogma_ros.io.bags import compression, mcap, ros1, sqlite  # noqa: F401
     except ImportError as error:
         raise InputError("reading a bag needs two packages: pip install rosbags mcap") from error
-    if first_bytes(path).startswith(compression.ZSTD_MAGIC):
-        compression.decompress_file(path, scratch)
-        path = scratch
+    if not first_bytes(path).startswith(compression.ZSTD_MAGIC):
+        return _index_plain(path, scratch)
+    is_sound = compression.decompress_file(path, scratch)
+    storage = _index_plain(scratch, scratch)
+    storage.is_whole &= is_sound
+    return storage
+
+
+def _index_plain(path: Path, scratch: Path) -> Storage:
+    from gogma_ros.io.bags import mcap, ros1, sqlite
+
     start = first_bytes(path)
     if start.startswith(_MCAP):
         return mcap.index_mcap(path)
