@@ -1,9 +1,10 @@
-"""Loads the C++ libraries that `setup.py` builds."""
+"""What `setup.py` installs besides Python: the C++ libraries, and the version."""
 
 from __future__ import annotations
 
 import ctypes
 import functools
+import importlib.metadata
 import importlib.util
 
 
@@ -19,3 +20,10 @@ def library(name: str) -> ctypes.CDLL:
             "the C++ kernels are not built: run scripts/setup, `pip install .` or `colcon build`"
         )
     return ctypes.CDLL(spec.origin)
+
+
+def installed_version() -> str:
+    try:
+        return importlib.metadata.version("gogma_ros")
+    except importlib.metadata.PackageNotFoundError:
+        return "from source"

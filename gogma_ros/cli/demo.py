@@ -8,7 +8,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from gogma_ros.cli.needs_ros import require_ros
-from gogma_ros.errors import InputError
+from gogma_ros.errors import InputError, printable
+from gogma_ros.io.paths import naming_errors
 
 _MAP_SPACING = 0.1
 # Each in words, then its map, bag, picture and log.
@@ -78,8 +79,9 @@ def _show(folder: Path, sensor: str) -> bool:
         run_node_on_drive(map_file, before, after, commentary=commentary, log=log)
     succeeded = commentary.conclude()
 
-    save_picture(picture, site, (before, after), commentary.fixes)
+    with naming_errors(picture):
+        save_picture(picture, site, (before, after), commentary.fixes)
     print(f"Saved {picture}.\n")
     if not succeeded:
-        print(f"gogma demo: a fix is missing or wrong; see {log_file}", file=sys.stderr)
+        print(f"gogma demo: a fix is missing or wrong; see {printable(log_file)}", file=sys.stderr)
     return succeeded

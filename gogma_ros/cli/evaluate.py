@@ -9,6 +9,7 @@ from collections import Counter
 from gogma_ros.arguments import check_range, check_search_settings
 from gogma_ros.cli.output_paths import map_plot_path
 from gogma_ros.cli.progress import progress_bar
+from gogma_ros.errors import printable
 from gogma_ros.evaluation.scanner import Scanner
 from gogma_ros.evaluation.trials import OUTCOMES, Place, run_trials
 from gogma_ros.geometry import Array
@@ -58,7 +59,6 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
         help=f"scans at each place (default {_FLAT_HEADINGS} in a flat map, and {_CLOUD_HEADINGS} in others)",
     )
     add("--backend", choices=BACKENDS, default="auto", help="auto takes a GPU when there is one")
-    add("--threads", type=int, default=0, metavar="N", help="cores to use (default: all)")
     add("--plot", metavar="FILE.png", help="draw the places on the map")
     add("--json", action="store_true", help="one line of JSON for each place")
     parser.set_defaults(run=run)
@@ -86,7 +86,7 @@ def run(args: argparse.Namespace) -> int:
         places = run_trials(site_map, scanner, args.places, headings, search, report)
     counts = Counter(trial.outcome for place in places for trial in place.trials)
     weak = sorted((place for place in places if place.failures), key=lambda place: -len(place.failures))
-    tally = f"{path.name}: {len(places)} places, {counts.total()} scans: "
+    tally = f"{printable(path.name)}: {len(places)} places, {counts.total()} scans: "
     tally += ", ".join(f"{counts[name]} {name}" for name in OUTCOMES)
     if args.json:
         print(*map(_as_json, places), sep="\n")

@@ -8,11 +8,11 @@ import re
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from importlib import metadata
 from pathlib import Path
 
 import numpy as np
 
+from gogma_ros.compiled import installed_version
 from gogma_ros.demo.simulation import generate_building
 from gogma_ros.geometry import separation
 from gogma_ros.kernels.backend import GPU, Backend, choose_backend
@@ -62,9 +62,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _describe_host(cpu: Cpu) -> dict[str, str]:
-    model, version = None, "from source"
-    with suppress(metadata.PackageNotFoundError):
-        version = metadata.version("gogma_ros")
+    model, version = None, installed_version()
     with suppress(OSError):
         model = re.search(r"model name\s*: (.+)", Path("/proc/cpuinfo").read_text())
     return {

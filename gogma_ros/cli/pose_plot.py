@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
+from gogma_ros.errors import printable_lines
 from gogma_ros.geometry import Array, apply
-from gogma_ros.io.paths import naming_errors
+from gogma_ros.io.paths import replacing
 from gogma_ros.verdict.result import Result
 
 _MAP_POINTS, _SCAN_POINTS = 200_000, 20_000
@@ -24,8 +27,13 @@ def plot_result(path: Path, map_points: Array, scan_points: Array, result: Resul
 
 
 def save(figure: Figure, path: Path) -> None:
-    with naming_errors(path):
-        figure.savefig(path, dpi=130)
+    """Every plot ends here, so titles and labels may hold users' text: it is drawn as written."""
+    for text in figure.findobj(Text):
+        text.set(text=printable_lines(text.get_text()).replace("$", r"\$"), usetex=False)
+    path = path if path.suffix else path.with_suffix(".png")
+    with replacing(path) as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")  # drawn as boxes
+        figure.savefig(file, format=path.suffix[1:].lower(), dpi=130)
 
 
 def draw_result(

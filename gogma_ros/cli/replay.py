@@ -12,10 +12,10 @@ from typing import TextIO
 
 from gogma_ros.cli.output_paths import plot_path, trajectory_path
 from gogma_ros.cli.progress import progress_bar
+from gogma_ros.cli.streams import text_file
 from gogma_ros.errors import InputError
 from gogma_ros.geometry import Array, to_quaternion
 from gogma_ros.io.bags import Bag
-from gogma_ros.io.paths import naming_errors
 from gogma_ros.maps.site_map import Map
 from gogma_ros.robot.replay import replay, scan_topics, unmounted_sensor
 from gogma_ros.robot.settings import PARAMETERS, Settings
@@ -114,9 +114,7 @@ def _opened(path: Path | None) -> Iterator[TextIO]:
     if path is None:
         yield sys.stdout
         return
-    with naming_errors(path):
-        file = path.open("w")
-    with file:
+    with text_file(path) as file:
         yield file
 
 

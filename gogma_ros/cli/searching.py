@@ -17,6 +17,7 @@ from scipy.spatial.transform import Rotation
 from gogma_ros.arguments import check_search_settings
 from gogma_ros.cli.output_paths import plot_path
 from gogma_ros.cli.progress import progress_bar
+from gogma_ros.errors import printable
 from gogma_ros.geometry import Array
 from gogma_ros.io.clouds import read_cloud
 from gogma_ros.io.paths import existing_path, naming_errors
@@ -35,7 +36,6 @@ def add_search_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--time-limit", type=float, default=20.0, metavar="S", help="seconds for each search (default 20)")
     add("--backend", choices=BACKENDS, default="auto", help="auto takes a GPU when there is one")
-    add("--threads", type=int, default=0, metavar="N", help="cores to use (default: all)")
     add("--plot", metavar="FILE.png", help="draw the result; several scans get numbered files")
     add("--json", action="store_true", help="one line of JSON for each scan")
 
@@ -66,7 +66,7 @@ def search_each(
             naming_errors(Path(path)),
         ):
             result = search(points, cancel)
-        print(_as_json(path, result) if args.json else _as_text(path, result), flush=True)
+        print(_as_json(path, result) if args.json else _as_text(printable(path), result), flush=True)
         if args.plot:
             plot = Path(args.plot).expanduser()
             draw(plot if len(paths) == 1 else plot.with_stem(f"{plot.stem}-{number}"), points, result)

@@ -26,6 +26,7 @@ from gogma_ros.demo.drive import Fix, Moment
 from gogma_ros.demo.recording import write_bag
 from gogma_ros.errors import InputError
 from gogma_ros.geometry import from_quaternion
+from gogma_ros.kernels import native
 from gogma_ros.ros.loopback import private_domain
 from gogma_ros.ros.standalone import standalone_node
 
@@ -42,6 +43,7 @@ def run_node_on_drive(
     The kidnap waits for the first fix, so that a slow or busy computer shows the same story.
     """
     settings = ["--ros-args", "-p", f"map:={map_file.name}", "-p", "use_sim_time:=true"]
+    settings += ["-p", f"threads:={min(native.core_limit, 256)}"]
     with (
         tempfile.TemporaryDirectory() as scratch,
         private_domain(),

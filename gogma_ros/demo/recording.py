@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import shutil
+import sqlite3
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -18,8 +19,10 @@ from scipy.ndimage import binary_erosion
 
 from gogma_ros.demo.drive import T_BASE_LIDAR, Moment
 from gogma_ros.demo.simulation import Building
+from gogma_ros.errors import InputError
 from gogma_ros.geometry import Array, to_quaternion
 from gogma_ros.io.bags import CLOUD_TYPE, LASER_TYPE
+from gogma_ros.io.paths import naming_errors
 from gogma_ros.robot.messages import TF_TYPE
 
 _STORE = get_typestore(Stores.ROS2_HUMBLE)
@@ -44,8 +47,16 @@ def write_bag(folder: Path, moments: Sequence[Moment]) -> None:
     # Elsewhere first: rosbags wants a new folder, and misreads a # or ? in its path as part of a URI.
     with tempfile.TemporaryDirectory() as scratch:
         fresh = Path(scratch, "drive")
-        _record(fresh, moments)
-        shutil.copytree(fresh, folder, dirs_exist_ok=True)
+        with naming_errors(fresh):
+            try:
+                _record(fresh, moments)
+            except sqlite3.OperationalError as error:  # as on a full disk
+                raise InputError(str(error)) from error
+        with naming_errors(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+        for file in fresh.iterdir():
+            with naming_errors(folder / file.name):
+                shutil.copyfile(file, folder / file.name)
 
 
 def write_grid(path: Path, building: Building) -> None:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
+import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from gogma_ros.errors import InputError
 
@@ -31,7 +33,7 @@ def first_bytes(path: Path, size: int = 256) -> bytes:
 
 @contextmanager
 def naming_errors(path: Path) -> Iterator[None]:
-    """Turn whatever stops `path` being read into an InputError that starts with it."""
+    """Turn whatever stops `path` being read or written into an InputError that starts with it."""
     try:
         yield
     except InputError as error:
@@ -40,3 +42,21 @@ def naming_errors(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {(error.strerror or str(error)).lower()}") from error
     except MemoryError:
         raise InputError(f"{path}: too large for the memory that is free") from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """A file to write. Whatever happens, `path` ends as either the earlier file or the whole new one."""
+    with naming_errors(path):
+        destination = Path(os.path.realpath(path))
+        if destination.exists() and not destination.is_file():
+            raise InputError("not a regular file")
+        draft = destination.with_name(f".{destination.name}.{secrets.token_hex(4)}.part")
+        try:
+            with draft.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(destination)
+        finally:
+            draft.unlink(missing_ok=True)

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from gogma_ros.compiled import library
 
+core_limit = 0  # for the whole process, as `--threads` sets it; 0 is none
+
 
 def host_address(array: NDArray[Any]) -> int:
     if not array.flags.c_contiguous:
@@ -19,7 +21,8 @@ def host_address(array: NDArray[Any]) -> int:
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, core_limit or cores)
 
 
 def call(name: str, *arguments: Any) -> None:

@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from gogma_ros.errors import InputError
+from gogma_ros.errors import InputError, PrintableFormatter
 
 _log = logging.getLogger(__name__)
 _LAST_CALLBACKS = 20
@@ -97,7 +97,9 @@ def _send_logs_to(logger: Any) -> None:
                 logger.debug(self.format(record))
 
     package = logging.getLogger("gogma_ros")
-    package.addHandler(Handler())
+    handler = Handler()
+    handler.setFormatter(PrintableFormatter())
+    package.addHandler(handler)
     package.setLevel(logger.get_effective_level())
     package.propagate = False
 
