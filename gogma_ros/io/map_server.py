@@ -31,6 +31,7 @@ _TRUTHS = {
     **dict.fromkeys(("false", "no", "off", "n"), False),
 }
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_NAN = re.compile(r"[-+]?\.?nan(\(ind\))?", re.IGNORECASE)  # as C, YAML and Windows spell it
 _IMAGE_FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF")  # Pillow's PPM takes in PGM and PBM
 _SAVED_UNKNOWN = 205  # the grey that map_saver writes
 
@@ -60,6 +61,9 @@ def read_grid(path: Path) -> OccupancyGrid:
         keys = _read_keys(path)
         image = _image_path(keys, path.parent)
         cell, origin, state_of_grey = _number(keys, "resolution", 1e-4, 1e3), _origin(keys), _legend(keys)
+        if math.isnan(origin[2]):
+            logger.warning("%s: the origin's yaw is NaN, as old map savers wrote it; taking it as 0", path)
+            origin = (*origin[:2], 0.0)
         grey, is_opaque = _read_image(existing_path(image))
     states = state_of_grey[grey]
     if is_opaque is not None and _mode(keys) != "raw":
@@ -130,7 +134,9 @@ def _origin(keys: _Keys) -> tuple[float, float, float]:
     node = _value(keys, "origin")
     if not isinstance(node, yaml.SequenceNode) or len(node.value) != 3:
         raise InputError("origin must be three numbers, [x, y, yaw]")
-    x, y, yaw = (_finite(item, "an item of origin") for item in node.value)
+    x, y = (_finite(item, "an item of origin") for item in node.value[:2])
+    is_nan = _NAN.fullmatch(_text(node.value[2], "an item of origin"))
+    yaw = math.nan if is_nan else _finite(node.value[2], "an item of origin")
     if max(abs(x), abs(y)) > 1e9:
         raise InputError(f"origin is {x:g}, {y:g}, which is no place in metres")
     return x, y, yaw

@@ -10,7 +10,7 @@ import numpy as np
 from gogma_ros.arguments import check_range
 from gogma_ros.errors import InputError
 from gogma_ros.geometry import apply, rigid
-from gogma_ros.io.map_server import read_grid
+from gogma_ros.io.map_server import OccupancyGrid, read_grid
 from gogma_ros.io.paths import naming_errors
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.field import Progress
@@ -26,7 +26,12 @@ _FEWEST_CELLS, _MOST_CELLS = 2, 6  # to a resolution
 def flat_site(path: Path, resolution: float | None, progress: Progress) -> Site:
     if resolution is not None:
         check_range("resolution", resolution, 1e-6, 1e6)
-    plan = _read_plan(path)
+    return grid_site(read_grid(path), path, resolution, progress)
+
+
+def grid_site(grid: OccupancyGrid, path: Path, resolution: float | None, progress: Progress) -> Site:
+    """Errors name `path`, which may be a topic's."""
+    plan = _plan_of(grid)
     walls = plan.walls()
     with naming_errors(path):
         if len(walls) == 0:
@@ -38,7 +43,7 @@ def flat_site(path: Path, resolution: float | None, progress: Progress) -> Site:
 
 
 def describe_grid(path: Path) -> dict[str, object]:
-    plan = _read_plan(path)
+    plan = _plan_of(read_grid(path))
     height, width = plan.states.shape
     cos, sin = np.cos(plan.yaw), np.sin(plan.yaw)
     T_map_grid = rigid([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]], [*plan.corner, 0])
@@ -55,6 +60,5 @@ def describe_grid(path: Path) -> dict[str, object]:
     }
 
 
-def _read_plan(path: Path) -> FloorPlan:
-    grid = read_grid(path)
+def _plan_of(grid: OccupancyGrid) -> FloorPlan:
     return FloorPlan(grid.states, grid.cell, np.array(grid.origin[:2]), grid.origin[2])

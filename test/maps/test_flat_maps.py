@@ -75,6 +75,12 @@ def test_a_threshold_that_frees_unknown_cells_is_obeyed_with_a_warning(tmp_path,
     assert "0.196" in caplog.text
 
 
+@pytest.mark.parametrize("yaw", ["-nan", "nan", ".NaN", "-nan(ind)"])
+def test_an_old_savers_yaw_is_zero_with_a_warning(tmp_path, caplog, yaw):
+    assert read_grid(write_grid(tmp_path, origin=f"[-1, 2, {yaw}]")).origin == (-1, 2, 0)
+    assert "floor.yaml: the origin's yaw is NaN" in caplog.text
+
+
 def test_every_kind_of_pixel_is_read(tmp_path):
     assert drawn(write_grid(tmp_path, np.dstack([GREYS] * 3), image="colour.png")) == "###???.."
     assert drawn(write_grid(tmp_path, GREYS.astype(np.uint16) * 257, image="deep.png")) == "###???.."
@@ -133,7 +139,7 @@ def test_a_yaml_from_another_editor_is_the_same_map(tmp_path, encoding):
         ({"resolution": "0,05"}, "resolution is '0,05', not a number"),
         ({"resolution": "0"}, "resolution must be from"),
         ({"origin": "[-1,5, 2,5, 0]"}, "origin must be three numbers"),
-        ({"origin": "[0, 0, nan]"}, "origin is 'nan'"),
+        ({"origin": "[0, nan, 0]"}, "origin is 'nan'"),
         ({"origin": "[0, 0"}, "not valid YAML"),
         ({"negate": "maybe"}, "negate is 'maybe'"),
         ({"negate": "0\nnegate: 1"}, "given twice"),
