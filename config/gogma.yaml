@@ -4,7 +4,7 @@
 # `/**` matches the node in any namespace. In a file shared with other nodes, write `/**/gogma:`.
 /**:
   ros__parameters:
-    # The map comes from the launch argument `map:=`.
+    # The map comes from the launch argument `map:=`, or else from the topic `map`.
 
     # False waits for a lifecycle manager, such as Nav2's, to configure and activate the node.
     autostart: true
@@ -33,6 +33,8 @@
     # True searches first within 3 m of this pose, in metres and radians.
     set_initial_pose: false
     initial_pose: {x: 0.0, y: 0.0, z: 0.0, yaw: 0.0}
+    # A file that keeps the last pose over a restart, such as ~/.ros/gogma_pose.json. It beats initial_pose.
+    pose_file: ""
 
     # Degrees by which "up" (from the IMU, else odometry, else the base) may be off. 180 is any rotation.
     max_tilt_deg: 10.0

@@ -6,16 +6,17 @@ from ament_index_python.packages import get_package_share_path, get_packages_wit
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, GroupAction, LogInfo, OpaqueFunction
 from launch.conditions import IfCondition
+from launch.frontend.parse_substitution import parse_substitution
 from launch.substitutions import LaunchConfiguration
+from launch.utilities import perform_substitutions
 from launch_ros.actions import Node
-from launch_ros.descriptions import ParameterFile
 
-from gogma_ros.ros.launching import first_and_extra, from_amcl, parameters_for
+from gogma_ros.ros.launching import nav2_nodes, parameters_for
 
 DEFAULTS = get_package_share_path("gogma_ros") / "config" / "nav2.yaml"
 ARGUMENTS = {
     "map": ("", "The map_server YAML. By default params_file's yaml_filename."),
-    "site_map": ("", "A 3D LiDAR's map, with the same origin. By default the robot is found in `map`."),
+    "site_map": ("", "A 3D LiDAR's map, with the same origin. By default the node follows the topic map."),
     "points": ("", "The 3D LiDAR's topic, or several with commas."),
     "scan": ("", "The laser's topic, or several with commas. By default AMCL's scan_topic."),
     "params_file": (str(DEFAULTS), "Nav2's parameters. Those of `gogma` go on top of those of `amcl`."),
@@ -43,42 +44,36 @@ def localization(context: LaunchContext) -> list[Action]:
         raise RuntimeError(f"there is no {min(missing)}: sudo apt install ros-$ROS_DISTRO-navigation2")
     # Nav2's bringup pushes the namespace, and passes it as well.
     namespace = context.launch_configurations.get("ros_namespace") or f"/{given['namespace'].strip('/')}"
-    params_file = ParameterFile(Path(given["params_file"]).expanduser(), allow_substs=True)
-    server, amcl, own, manager = (
-        parameters_for(params_file.evaluate(context), namespace, node)
-        for node in ("map_server", "amcl", "gogma", "lifecycle_manager_localization")
+    params_file, respawn = Path(given["params_file"]).expanduser(), is_true("use_respawn", context)
+
+    def substitute(text: str) -> str:
+        return perform_substitutions(context, parse_substitution(text))
+
+    parameters, remappings = nav2_nodes(
+        lambda name: parameters_for(params_file, namespace, name, substitute), given, respawn=respawn
     )
-    if given["map"]:
-        server["yaml_filename"] = given["map"]
-    if not server.get("yaml_filename"):
-        raise RuntimeError("give the map, as in map:=floor.yaml")
-    topics = {"points": given["points"], "scan": given["scan"] or amcl.get("scan_topic", "")}
-    remappings, extra = first_and_extra(topics)
-    site_map = given["site_map"] or own.get("map") or server["yaml_filename"]
-    gogma = {"planar": True} | from_amcl(amcl) | own | extra | {"map": site_map, "autostart": False}
-    manager |= {"autostart": is_true("autostart", context), "node_names": ["map_server", "gogma"]}
+    parameters["lifecycle_manager_localization"]["autostart"] = is_true("autostart", context)
     clock = {"use_sim_time": is_true("use_sim_time", context)} if given["use_sim_time"] else {}
 
-    def node(package: str, executable: str, name: str, parameters: dict, **options: object) -> Node:
+    def node(package: str, executable: str, name: str, **options: object) -> Node:
         return Node(
             package=package,
             executable=executable,
             name=name,
             namespace=namespace,
-            parameters=[parameters | clock],
+            parameters=[parameters[name] | clock],
             arguments=["--ros-args", "--log-level", given["log_level"]],
             output="screen",
             **options,
         )
 
-    respawn = {"respawn": is_true("use_respawn", context), "respawn_delay": 2.0}
     remappings += [("/tf", "tf"), ("/tf_static", "tf_static")]
     remark = LogInfo(msg="ignoring use_composition: gogma is a Python node, so each node is a process")
     return [
         *[remark] * is_true("use_composition", context),
-        node("nav2_map_server", "map_server", "map_server", server, **respawn),
-        node("gogma_ros", "gogma_node", "gogma", gogma, remappings=remappings, **respawn),
-        node("nav2_lifecycle_manager", "lifecycle_manager", "lifecycle_manager_localization", manager),
+        node("nav2_map_server", "map_server", "map_server", respawn=respawn, respawn_delay=2.0),
+        node("gogma_ros", "gogma_node", "gogma", remappings=remappings, respawn=respawn, respawn_delay=0.5),
+        node("nav2_lifecycle_manager", "lifecycle_manager", "lifecycle_manager_localization"),
     ]
 
 

@@ -36,9 +36,9 @@ _MAX_HEADING_VARIANCE = math.radians(30) ** 2
 @cache
 def message_class(type_name: str) -> Any:
     """None if the type is not installed."""
-    package, _, name = type_name.partition("/msg/")
+    module, _, name = type_name.replace("/", ".").rpartition(".")
     try:
-        return getattr(importlib.import_module(f"{package}.msg"), name)
+        return getattr(importlib.import_module(module), name)
     except (ImportError, AttributeError, TypeError, ValueError):
         return None
 

@@ -1,4 +1,4 @@
-"""Everything that the node subscribes to, and its way to the robot.
+"""The readings that the node subscribes to, and their way to the robot.
 
 Callbacks only post a job for the robot's thread. However long tracking takes, the executor is free for
 parameters and services, and the robot is never touched by two threads.
@@ -6,11 +6,9 @@ parameters and services, and the robot is never touched by two threads.
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
@@ -21,12 +19,10 @@ from gogma_ros.errors import InputError
 from gogma_ros.io.bags import CLOUD_TYPE, LASER_TYPE, LIVOX_TYPES
 from gogma_ros.robot.messages import feed_imu, feed_odometry, feed_scan, feed_transforms
 from gogma_ros.robot.robot import Robot
-from gogma_ros.robot.search_job import Request
-from gogma_ros.ros.conversions import to_hint, to_livox_message
+from gogma_ros.ros.conversions import to_livox_message
 from gogma_ros.ros.polled_subscription import PolledSubscription
 from gogma_ros.ros.scan_subscription import ScanSubscription
 
-_log = logging.getLogger(__name__)
 _STATIC_TF = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
@@ -42,10 +38,7 @@ class Inputs:
         self._tf = PolledSubscription(node, TFMessage, "/tf", ReliabilityPolicy.RELIABLE)
         self._imu = PolledSubscription(node, Imu, "imu", ReliabilityPolicy.BEST_EFFORT)
         self._odom = PolledSubscription(node, Odometry, "odom", ReliabilityPolicy.BEST_EFFORT)
-        self._subscriptions = [
-            node.create_subscription(TFMessage, "/tf_static", self._on_static_tf, _STATIC_TF),
-            node.create_subscription(PoseWithCovarianceStamped, "initialpose", self._on_initial_pose, 1),
-        ]
+        self._static_tf = node.create_subscription(TFMessage, "/tf_static", self._on_static_tf, _STATIC_TF)
         # Last, because a player takes these subscriptions as the sign that the node is ready.
         self._scans: dict[str, ScanSubscription] = {}
         for name, expected in (
@@ -90,8 +83,7 @@ class Inputs:
             each.close()
         for scans in self._scans.values():
             scans.close()
-        for subscription in self._subscriptions:
-            self._node.destroy_subscription(subscription)
+        self._node.destroy_subscription(self._static_tf)
 
     def _on_scan(self, type_name: str, message: Any) -> None:
         now = self._now()
@@ -100,9 +92,6 @@ class Inputs:
     def _on_static_tf(self, message: TFMessage) -> None:
         self._post(lambda: feed_transforms(self._robot, message, static=True))
 
-    def _on_initial_pose(self, message: PoseWithCovarianceStamped) -> None:
-        self._post(lambda: self._search_near(message))
-
     def _feed_scan(self, type_name: str, message: Any, now: int) -> None:
         try:
             fields = to_livox_message(message) if type_name in LIVOX_TYPES else message
@@ -110,15 +99,6 @@ class Inputs:
             self._robot.notices.note("livox", f"skipping a scan: {error}")
         else:
             feed_scan(self._robot, type_name, fields, now)
-
-    def _search_near(self, message: PoseWithCovarianceStamped) -> None:
-        try:
-            hint = to_hint(message, self._robot.settings.global_frame_id)
-        except InputError as error:
-            _log.warning("ignoring an initialpose: %s", error)
-        else:
-            _log.info("searching within %.1f m of (%.1f, %.1f)", hint.radius, hint.x, hint.y)
-            self._robot.relocalize(Request(hint))
 
     def _now(self) -> int:
         return int(self._node.get_clock().now().nanoseconds)

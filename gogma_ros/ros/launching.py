@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,17 @@ from gogma_ros.io.bags import LASER_TYPE, Bag
 from gogma_ros.io.paths import naming_errors
 from gogma_ros.robot.settings import PARAMETERS
 
+# The manager asks a dead node to deactivate once its bond times out, and waits for ever unless the new
+# process is listening by then. Python takes seconds to start on a robot, and Nav2's own timeout is 4 s.
+_RESPAWN_BOND_TIMEOUT = 15.0
 
-def parameters_for(params_file: Path, namespace: str, node: str) -> dict[str, Any]:
+
+def parameters_for(
+    params_file: Path, namespace: str, node: str, substitute: Callable[[str], str] = str
+) -> dict[str, Any]:
     """What the file sets for one node. A relative name is in `namespace`, as in Nav2.
+
+    `substitute` expands each `$(...)`, but not those in comments or in other nodes' values.
 
     ROS ranks a file's sections and a launch's own values by their node patterns, not by their order.
     So the launch files read the file, put their arguments on top, and hand the node a single set.
@@ -25,13 +33,14 @@ def parameters_for(params_file: Path, namespace: str, node: str) -> dict[str, An
         raise InputError(f"params_file: there is no file {params_file}")
     with naming_errors(params_file):
         try:
-            sections = list(_sections(yaml.safe_load(params_file.read_bytes()) or {}, ""))
+            tree = yaml.safe_load(params_file.read_bytes()) or {}
+            sections = [(_expanded_name(name, substitute), values) for name, values in _sections(tree, "")]
         except yaml.YAMLError as error:
             raise InputError(f"it is not YAML: {' '.join(str(error).split())}") from None
     full_name = f"{namespace.rstrip('/')}/{node}"
     # What is meant for every node gives way to what names this one.
     return {
-        name: value
+        _expanded_name(name, substitute): _expanded(value, substitute)
         for pattern, values in sorted(sections, key=lambda section: not section[0].endswith("*"))
         if _matches(pattern, full_name) or (not pattern.startswith("/") and _matches(pattern, f"/{node}"))
         for name, value in _flattened(values, "")
@@ -41,6 +50,29 @@ def parameters_for(params_file: Path, namespace: str, node: str) -> dict[str, An
 def from_amcl(amcl: Mapping[str, Any]) -> dict[str, Any]:
     """Those of AMCL's parameters that mean the same here."""
     return {name: value for name, value in amcl.items() if name in PARAMETERS or name == "use_sim_time"}
+
+
+def nav2_nodes(
+    read: Callable[[str], dict[str, Any]], given: Mapping[str, str], *, respawn: bool
+) -> tuple[dict[str, dict[str, Any]], list[tuple[str, str]]]:
+    """The parameters of the Nav2 launch's nodes by their names, and the localizer's remappings."""
+    server, amcl, own, manager = map(read, ("map_server", "amcl", "gogma", "lifecycle_manager_localization"))
+    if given["map"]:
+        server["yaml_filename"] = given["map"]
+    if not server.get("yaml_filename"):
+        raise InputError("give the map, as in map:=floor.yaml")
+    remappings, extra = first_and_extra(
+        {
+            "points": given["points"],
+            "scan": given["scan"] or amcl.get("scan_topic", ""),
+            "map": amcl.get("map_topic") or server.get("topic_name", ""),
+        }
+    )
+    site_map = given["site_map"] or own.get("map", "")
+    gogma = {"planar": True} | from_amcl(amcl) | own | extra | {"map": site_map, "autostart": False}
+    timeout = {"bond_timeout": _RESPAWN_BOND_TIMEOUT} if respawn else {}
+    manager = timeout | manager | {"node_names": ["map_server", "gogma"]}
+    return {"map_server": server, "gogma": gogma, "lifecycle_manager_localization": manager}, remappings
 
 
 def bag_topics(bag: Bag, given: Mapping[str, str]) -> dict[str, str]:
@@ -78,6 +110,23 @@ def _sections(tree: Any, prefix: str) -> Iterator[tuple[str, Mapping[str, Any]]]
             yield from _sections(
                 branch, f"{prefix.rstrip('/')}/{str(key).lstrip('/')}" if prefix else str(key)
             )
+
+
+def _expanded_name(name: str, substitute: Callable[[str], str]) -> str:
+    return re.sub("/+", "/", substitute(name)) if "$(" in name else name
+
+
+def _expanded(value: Any, substitute: Callable[[str], str]) -> Any:
+    if isinstance(value, list):
+        return [_expanded(each, substitute) for each in value]
+    if not isinstance(value, str) or "$(" not in value:
+        return value
+    text = substitute(value)
+    try:
+        typed = yaml.safe_load(text)  # `$(var use_sim_time)` is to be a bool.
+    except yaml.YAMLError:
+        return text
+    return typed if isinstance(typed, bool | int | float | list) else text
 
 
 def _matches(pattern: str, full_name: str) -> bool:

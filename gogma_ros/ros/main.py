@@ -58,7 +58,9 @@ def _run(args: list[str] | None, is_stopping: Callable[[], bool]) -> int:
             status = _spin(executor, node, is_stopping)
         finally:
             node.stop()
-        for _ in range(_LAST_CALLBACKS):  # Callers that were waiting for a search get their reply.
+        for _ in range(
+            _LAST_CALLBACKS + len(node.callers)
+        ):  # Callers that were waiting for a search get their reply.
             executor.spin_once(timeout_sec=0)
         node.destroy_node()
     finally:

@@ -18,7 +18,7 @@ from gogma_ros.ros.launching import split_names
 def declare_parameters(node: Node) -> Settings:
     """Declare them all, and return the settings as the node was started with them."""
     site_map = ParameterDescriptor(
-        description="The map.",
+        description="The map. Empty follows the topic map.",
         additional_constraints="a .gmm, map_server YAML, cloud or folder of tiles",
     )
     autostart = ParameterDescriptor(
@@ -32,6 +32,10 @@ def declare_parameters(node: Node) -> Settings:
         read_only=True,
         dynamic_typing=True,
     )
+    pose_file = ParameterDescriptor(
+        description="Keeps the last pose over a restart.", additional_constraints="a path", read_only=True
+    )
+    _declare(node, "pose_file", "", pose_file)
     _declare(node, "extra_scan_topics", "", topics)
     _declare(node, "map", "", site_map)
     _declare(node, "autostart", True, autostart)

@@ -1,16 +1,21 @@
-"""A subscription that its reader empties when it likes, for TF, the IMU and odometry.
+"""Subscriptions that their reader empties when it likes, for TF, the IMU, odometry and /clock.
 
 rclpy's executor rebuilds its whole wait set for each message, which takes far longer than reading it.
 """
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
+from rclpy.exceptions import InvalidHandle
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
+from rosgraph_msgs.msg import Clock
 
 # Messages that the middleware holds meanwhile: a second of the fastest IMU.
 _DEPTH = 1000
@@ -31,12 +36,37 @@ class PolledSubscription:
 
     def take(self, *, raw: bool = False) -> Iterator[Any]:
         """What has come, oldest first. `raw` leaves it serialized."""
-        handle, kind = self._subscription.handle, self._subscription.msg_type
-        with handle:
-            for _ in range(_DEPTH):
-                if (taken := handle.take_message(kind, raw)) is None:
-                    return
-                yield taken[0]
+        return _take(self._subscription, raw)
 
     def close(self) -> None:
         self._node.destroy_subscription(self._subscription)
+
+
+class PolledClock:
+    """Reads /clock when the time is wanted. A simulator sends it hundreds of times a second."""
+
+    def __init__(self) -> None:
+        self._subscription: Subscription | None = None
+        self._lock = threading.Lock()  # or two threads could set the time out of order
+
+    def take_over(self, node: Node) -> None:
+        """Call it regularly, since rclpy subscribes whenever use_sim_time is set."""
+        subscription = next((each for each in node.subscriptions if each.msg_type is Clock), None)
+        if subscription is not None and subscription is not self._subscription:
+            subscription.callback_group = _NeverExecuted()
+        self._subscription = subscription
+
+    def catch_up(self) -> None:
+        if (subscription := self._subscription) is not None:
+            with self._lock, suppress(InvalidHandle):
+                for message in _take(subscription, raw=False):
+                    subscription.callback(message)
+
+
+def _take(subscription: Subscription, raw: bool) -> Iterator[Any]:
+    handle, kind = subscription.handle, subscription.msg_type
+    with handle:
+        for _ in range(_DEPTH):
+            if (taken := handle.take_message(kind, raw)) is None:
+                return
+            yield taken[0]

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from rclpy.node import Node
 
+from gogma_ros.geometry import Array
 from gogma_ros.maps.site_map import Map
 from gogma_ros.robot.planar import is_flat_map
 from gogma_ros.robot.robot import Robot
@@ -19,9 +20,12 @@ from gogma_ros.robot.search_job import Request
 from gogma_ros.robot.settings import Settings
 from gogma_ros.ros.inputs import Inputs
 from gogma_ros.ros.outputs import Health, MapDisplay, Outputs
+from gogma_ros.ros.pose_file import PoseFile, hint_at
 
 _log = logging.getLogger(__name__)
 _IDLE_SECONDS = 0.025
+# How far the robot may be from its last pose when it takes up an edited map.
+_EDIT_RADIUS = 1.0
 
 
 class Setup(NamedTuple):
@@ -31,12 +35,19 @@ class Setup(NamedTuple):
     settings: Settings
     map_values: dict[str, str]
     map_remarks: list[str]
+    is_edit: bool  # whether a pose in the map before holds in this one
 
 
 class Session:
-    def __init__(self, node: Node, setup: Setup, health: Health, extra_scan_topics: Sequence[str]) -> None:
+    def __init__(
+        self, node: Node, setup: Setup, health: Health, extra_scan_topics: Sequence[str], pose_path: str
+    ) -> None:
         self._node, self._setup, self._health = node, setup, health
         self._robot = Robot(setup.site_map, setup.settings, live=True)
+        self._T_map_base: Array | None = None  # as last published
+        self._pose_path = pose_path
+        self._pose_file: PoseFile | None = None
+        self._open_pose_file()
         self._outputs, self._map_display = Outputs(node), MapDisplay(node)
         self._inbox: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._stopping = threading.Event()
@@ -75,6 +86,8 @@ class Session:
                 self._stopping.wait(1.0)
         self._read_inbox(0)  # so that no caller is left without a reply
         self._robot.close()
+        if self._pose_file is not None:
+            self._pose_file.close()
 
     def _read_inbox(self, timeout: float) -> None:
         with suppress(queue.Empty):
@@ -91,6 +104,9 @@ class Session:
         self._health.set_localized(robot.is_localized)
         for estimate in estimates:
             outputs.publish_estimate(estimate, frame)
+            self._T_map_base = estimate.T_map_base
+            if self._pose_file is not None:
+                self._pose_file.keep(estimate.T_map_base)
         outputs.publish_rivals(robot.rivals, frame, now)
         if now == 0:
             robot.notices.note("clock", "use_sim_time is set, but nothing has come on /clock")
@@ -99,9 +115,23 @@ class Session:
         self._health.report(replace(status, remarks=status.remarks + setup.map_remarks, values=values))
 
     def _set_up(self, setup: Setup) -> None:
-        if setup.site_map is not self._setup.site_map or setup.settings != self._setup.settings:
+        before, self._setup = self._setup, setup
+        is_new_map = setup.site_map is not before.site_map
+        kept = self._T_map_base if setup.is_edit and self._robot.is_localized else None
+        if is_new_map or setup.settings != before.settings:
             self._robot.configure(setup.site_map, setup.settings)
-        self._setup = setup
+        if is_new_map:
+            self._open_pose_file(is_edit=setup.is_edit)
+            if kept is not None:
+                self._robot.relocalize(Request(hint_at(kept, _EDIT_RADIUS)))
+
+    def _open_pose_file(self, *, is_edit: bool = False) -> None:
+        if self._pose_file is not None:
+            self._pose_file.close()
+        if self._pose_path:
+            self._pose_file = PoseFile(self._pose_path, self._setup.site_map)
+            if not is_edit and (hint := self._pose_file.read()) is not None:
+                self._robot.relocalize(Request(hint))
 
     def _now(self) -> int:
         return int(self._node.get_clock().now().nanoseconds)

@@ -38,13 +38,12 @@ ROS = (
     "launch",
     "launch_ros",
     "ament_index_python",
-    "bondpy",
     "rosbag2_py",
     "sensor_msgs_py",
     "tf_transformations",
 )
 ROS_INTERFACES = ("_msgs", "_srvs", "_interfaces")
-OPTIONAL = {"bondpy", "cupy", "cupy_backends", "laspy", "lazrs", "mcap", "pyproj", "rosbags"}
+OPTIONAL = {"cupy", "cupy_backends", "laspy", "lazrs", "mcap", "pyproj", "rosbags"}
 ROSDEP_KEYS = {"PIL": "python3-pil"}
 # rosbags and scikit-learn bring these, and rosdep has no key for them.
 INDIRECT = {"backports", "compression", "lz4", "threadpoolctl"}

@@ -82,11 +82,18 @@ def test_the_nav2_recipe_is_managed_and_planar_and_takes_amcls_settings(monkeypa
     file = tmp_path / "nav2.yaml"
     file.write_text("amcl: {ros__parameters: {base_frame_id: foot, scan_topic: front, max_beams: 60}}")
     nodes, _ = planned(monkeypatch, "nav2_localization.launch.py", params_file=file, map="floor.yaml")
-    expected = {"map": "floor.yaml", "planar": True, "autostart": False, "base_frame_id": "foot"}
+    expected = {"map": "", "planar": True, "autostart": False, "base_frame_id": "foot"}
     assert nodes["gogma_node"]["parameters"] == [expected]
     assert ("scan", "front") in nodes["gogma_node"]["remappings"]
     assert nodes["map_server"]["parameters"] == [{"yaml_filename": "floor.yaml"}]
     assert nodes["lifecycle_manager"]["parameters"][0]["node_names"] == ["map_server", "gogma"]
+
+
+def test_the_nav2_recipe_substitutes_in_values_and_not_in_comments(monkeypatch, tmp_path):
+    file = tmp_path / "nav2.yaml"
+    file.write_text("# $(find-pkg-share absent)\namcl: {ros__parameters: {tf_broadcast: $(var autostart)}}")
+    nodes, _ = planned(monkeypatch, "nav2_localization.launch.py", params_file=file, map="floor.yaml")
+    assert nodes["gogma_node"]["parameters"][0]["tf_broadcast"] is True
 
 
 @pytest.mark.parametrize("composed", ["True", "False"])

@@ -6,7 +6,7 @@ import pytest
 
 from gogma_ros.errors import InputError
 from gogma_ros.io.bags import CLOUD_TYPE, LASER_TYPE, Bag, Topic
-from gogma_ros.ros.launching import bag_topics, first_and_extra, from_amcl, parameters_for
+from gogma_ros.ros.launching import bag_topics, first_and_extra, from_amcl, nav2_nodes, parameters_for
 
 NONE_GIVEN = {"points": "", "scan": "", "imu": "imu", "odom": "odom"}
 
@@ -51,6 +51,40 @@ def test_a_file_that_is_no_parameter_file_is_refused(tmp_path, text, cause):
 def test_amcls_frames_and_initial_pose_carry_over_and_its_particles_do_not():
     shared = {"base_frame_id": "base_footprint", "set_initial_pose": True, "initial_pose.yaw": 1.0}
     assert from_amcl(shared | {"max_particles": 2000, "scan_topic": "scan"}) == shared
+
+
+def test_only_the_nodes_own_names_and_values_are_substituted(tmp_path):
+    known = {"$(var robot)/gogma": "/robot/gogma", "$(var sim)": "true", "$(var maps)/a: b": "/maps/a: b"}
+    (tmp_path / "params.yaml").write_text("""
+    # graph: $(find-pkg-share absent)
+    route: {ros__parameters: {graph: $(find-pkg-share absent)}}
+    $(var robot)/gogma:
+      ros__parameters:
+        use_sim_time: $(var sim)  # or $(var other)
+        map: "$(var maps)/a: b"
+        flags: [$(var sim)]
+    """)
+    parameters = parameters_for(tmp_path / "params.yaml", "/robot", "gogma", known.__getitem__)
+    assert parameters == {"use_sim_time": True, "map": "/maps/a: b", "flags": [True]}
+
+
+def under_nav2(sections, site_map="", respawn=False):
+    given = NONE_GIVEN | {"map": "floor.yaml", "site_map": site_map}
+    return nav2_nodes(lambda name: dict(sections.get(name, {})), given, respawn=respawn)
+
+
+def test_under_nav2_the_node_follows_amcls_map_topic_unless_it_has_a_site_map():
+    nodes, remappings = under_nav2({"amcl": {"map_topic": "floor"}})
+    assert nodes["gogma"]["map"] == "" and remappings == [("map", "floor")]
+    assert nodes["map_server"] == {"yaml_filename": "floor.yaml"}
+    assert under_nav2({}, site_map="site.gmm")[0]["gogma"]["map"] == "site.gmm"
+
+
+def test_with_respawn_the_manager_waits_for_python_to_start_unless_told_otherwise():
+    name = "lifecycle_manager_localization"
+    assert "bond_timeout" not in under_nav2({})[0][name]
+    assert under_nav2({}, respawn=True)[0][name]["bond_timeout"] > 10
+    assert under_nav2({name: {"bond_timeout": 0.0}}, respawn=True)[0][name]["bond_timeout"] == 0
 
 
 def bag_of(**types):

@@ -65,6 +65,7 @@ def test_a_bad_map_is_named_and_maps_change_even_to_one_at_utm(start, building, 
     peer.wait(lambda: peer.status.startswith("no_map") and "absent.gmm" in peer.status)
     assert "absent.gmm" in peer.relocalize().message
     assert not peer.transition(Transition.TRANSITION_CONFIGURE)
+    assert not peer.transition(Transition.TRANSITION_ACTIVATE) and "set autostart to false" in peer.log
     assert not peer.set("map", str(tmp_path / "absent too.gmm")).successful
 
     assert peer.set("map", str(room_file)).successful
@@ -164,7 +165,6 @@ def test_during_an_endless_search_it_serves_callers_and_stops_on_a_signal(start,
 
 def test_a_managed_node_bonds_with_its_manager_each_time_it_is_activated(start, room_file):
     status = pytest.importorskip("bond.msg").Status
-    pytest.importorskip("bondpy.bondpy")
     peer = start(map=room_file, autostart=False)
     beats = peer.listen(status, "bond")
     assert peer.transition(Transition.TRANSITION_CONFIGURE)
@@ -173,4 +173,4 @@ def test_a_managed_node_bonds_with_its_manager_each_time_it_is_activated(start, 
         peer.wait(lambda count=activation: len({each.instance_id for each in beats if each.active}) == count)
         assert beats[-1].id == "gogma"
         assert peer.transition(Transition.TRANSITION_DEACTIVATE)
-        peer.wait(lambda: peer.node.count_publishers("/bond") == 0)
+        peer.wait(lambda: not beats[-1].active)

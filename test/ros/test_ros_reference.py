@@ -9,6 +9,7 @@ pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
 import yaml
 
+from gogma_ros.ros.conversions import message_class
 from gogma_ros.ros.launching import parameters_for
 from gogma_ros.ros.parameters import declare_parameters
 from gogma_ros.ros.standalone import standalone_node
@@ -56,15 +57,18 @@ def test_the_example_configuration_holds_every_default(declared):
 def test_the_page_lists_the_topics_and_services_of_the_running_node(start, room_file):
     peer = start(map=room_file)
     graph = peer.node
-    rclpys_own = re.compile(r"parameter|/rosout|transition|_state|type_description")
+    rclpys_own = re.compile(r"parameter|/rosout|transition|gogma/\w+_state|type_description")
 
     def found(query):
         return {(name, kind) for name, (kind,) in query("gogma", "/") if not rclpys_own.search(name)}
 
     def documented(heading):
-        return {("/" + name.replace("~", "gogma").lstrip("/"), kind) for name, kind, _ in table(heading)}
+        rows = [row for row in table(heading) if "nav2_msgs" not in row[1] or message_class(row[1])]
+        return {("/" + name.replace("~", "gogma").lstrip("/"), kind) for name, kind, _ in rows}
 
     peer.wait(lambda: peer.status.startswith("waiting") and graph.count_subscribers("/points"))
+    assert peer.set("map", "").successful
+    peer.wait(lambda: graph.count_subscribers("/map"))
     assert found(graph.get_subscriber_names_and_types_by_node) == documented("Subscriptions")
     assert found(graph.get_publisher_names_and_types_by_node) == documented("Publications")
     assert found(graph.get_service_names_and_types_by_node) == documented("Services")
