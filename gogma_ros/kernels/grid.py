@@ -1,4 +1,4 @@
-"""The sparse grid of `src/grid.h`: which leaves exist, and the directory that finds them."""
+"""The sparse grids of `src/grid.h`: which leaves exist, and the directory that finds them."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from gogma_ros.kernels.structs import Address, GridStruct
 
 Coordinates: TypeAlias = NDArray[np.int32]
 
-LEAF_SIDE, LEAF_CELLS = 4, 64
+LEAF_SIDE = 4
 TILE_SIDE, TILE_LEAVES = 32, 512
 FIRST_LEAF = 2  # leaf 0 is empty space, and leaf 1 holds the peak
 _BITS = 20
@@ -32,6 +32,10 @@ def _distinct(keys: NDArray[np.int64]) -> NDArray[np.int64]:
     return keys[np.append(True, keys[1:] != keys[:-1])]
 
 
+def distinct(coordinates: Coordinates) -> Coordinates:
+    return from_keys(_distinct(to_keys(coordinates)))
+
+
 def dilated(coordinates: Coordinates, before: int, after: int, axes: int = 3) -> Coordinates:
     """Every cell from `before` below to `after` above one of these along the first `axes`, in key order."""
     keys = _distinct(to_keys(coordinates))
@@ -48,6 +52,8 @@ def grouped(coordinates: Coordinates) -> tuple[Coordinates, NDArray[np.intp]]:
 
 class Grid:
     """The directory of distinct `leaves`, which it numbers from FIRST_LEAF in the order given."""
+
+    axes = 3
 
     def __init__(self, leaves: Coordinates) -> None:
         self.tiles, tile_of_leaf = grouped(leaves >> 3)
@@ -70,3 +76,20 @@ class Grid:
 
     def struct(self, address: Address) -> GridStruct:
         return GridStruct(address(self._slots), address(self._leaves), self._hash_shift)
+
+
+class FlatGrid:
+    """The same for leaves of 4 x 4 cells, whose z is 0. So few places can all be listed."""
+
+    axes = 2
+
+    def __init__(self, leaves: Coordinates) -> None:
+        self.tiles = distinct(leaves >> 3)
+        x, y, _ = leaves.T
+        self._first = int(x.min()) - 1, int(y.min()) - 1  # look-ups from beyond end in the empty border
+        x, y = x - self._first[0], y - self._first[1]
+        self._leaves = np.zeros((x.max() + 2, y.max() + 2), np.uint32)
+        self._leaves[x, y] = np.arange(len(leaves)) + FIRST_LEAF
+
+    def struct(self, address: Address) -> GridStruct:
+        return GridStruct(None, address(self._leaves), 0, *self._first, *self._leaves.shape)

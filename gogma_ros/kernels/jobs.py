@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from gogma_ros.kernels.grid import Grid
+from gogma_ros.kernels.grid import FlatGrid, Grid
 from gogma_ros.kernels.operands import BOUND_REACH, Source, Target
 from gogma_ros.kernels.structs import (
     Address,
@@ -23,7 +23,7 @@ from gogma_ros.kernels.structs import (
 class Table:
     """One level of the bounding field; `src/windows.h` explains its members."""
 
-    grid: Grid
+    grid: Grid | FlatGrid
     values: Bytes | None
     kinds: Bytes | None
     narrowest: int
@@ -57,6 +57,10 @@ class Expansion:
     table: Table
     split: Split
     exact: bool  # children that the table cannot rule out are bounded from the components too
+
+    def __post_init__(self) -> None:
+        if self.table.grid.axes == 2 and not self.split.flat:
+            raise ValueError("a flat map's tables bound only a flat domain")
 
     def struct(self, address: Address, threshold: float) -> ExpansionStruct:
         taylor = TaylorOptions(self.exact, BOUND_REACH * self.target.sigma, self.table.tail)

@@ -44,7 +44,9 @@ class TargetStruct(ctypes.Structure):
 
 
 class GridStruct(ctypes.Structure):
-    _fields_ = fields(ctypes.c_void_p, "slots leaves") + fields(ctypes.c_int, "hash_shift")
+    _fields_ = fields(ctypes.c_void_p, "slots leaves") + fields(
+        ctypes.c_int, "hash_shift first_x first_y count_x count_y"
+    )
 
 
 class TableStruct(ctypes.Structure):

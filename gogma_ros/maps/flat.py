@@ -15,6 +15,7 @@ from gogma_ros.io.paths import naming_errors
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.field import Progress
 from gogma_ros.maps.floor_plan import FREE, OCCUPIED, UNKNOWN, FloorPlan
+from gogma_ros.maps.memory import check_room
 from gogma_ros.maps.model import Model
 from gogma_ros.maps.site import Site
 
@@ -32,13 +33,15 @@ def flat_site(path: Path, resolution: float | None, progress: Progress) -> Site:
 def grid_site(grid: OccupancyGrid, path: Path, resolution: float | None, progress: Progress) -> Site:
     """Errors name `path`, which may be a topic's."""
     plan = _plan_of(grid)
-    walls = plan.walls()
     with naming_errors(path):
+        check_room(_bytes_to_list_walls(plan))
+        walls = plan.walls()
         if len(walls) == 0:
             raise InputError("the grid has no walls; check its `negate`, `mode` and thresholds")
         origin = np.median(walls, axis=0)
+        walls -= origin
         sigma = resolution or float(np.clip(_RESOLUTION, _FEWEST_CELLS * plan.cell, _MOST_CELLS * plan.cell))
-        model = Model.from_points(walls - origin, sigma, Cpu(), progress)
+        model = Model.from_points(walls, sigma, Cpu(), progress, flat=True)
     return Site(model, rigid(None, origin), replace(plan, corner=plan.corner - origin[:2]))
 
 
@@ -58,6 +61,13 @@ def describe_grid(path: Path) -> dict[str, object]:
         "min": corners.min(axis=0).tolist(),
         "max": corners.max(axis=0).tolist(),
     }
+
+
+def _bytes_to_list_walls(plan: FloorPlan) -> int:
+    """Three masks of the grid, and coordinates for up to one cell at each change of state."""
+    states = plan.states
+    changes = np.count_nonzero(states[1:] != states[:-1]) + np.count_nonzero(states[:, 1:] != states[:, :-1])
+    return 3 * states.size + 40 * int(changes)
 
 
 def _plan_of(grid: OccupancyGrid) -> FloorPlan:

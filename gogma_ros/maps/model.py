@@ -17,6 +17,7 @@ from gogma_ros.kernels.structs import Bytes
 from gogma_ros.kernels.tables import build_tables, build_tables_of_kinds
 from gogma_ros.limits import MAX_MAP_EXTENT, MAX_MAP_HEIGHT, MAX_SIGMA_RATIO
 from gogma_ros.maps.kinds import KIND_REACH, coverage_by_height, offered_kinds
+from gogma_ros.maps.memory import check_room_for_tables, check_room_to_build
 from gogma_ros.maps.surface import levelled_surface
 from gogma_ros.mixtures.mixture import Mixture
 
@@ -35,6 +36,7 @@ class Model:
     @cached_property
     def tables(self) -> list[Table]:
         """For a search at any tilt."""
+        check_room_for_tables(self.target, self.field.axes, kinds=False)
         return build_tables(self.field, Cpu())
 
     @cached_property
@@ -42,6 +44,7 @@ class Model:
         """For a search that knows roughly which way is up. A mixture made elsewhere need have no surfaces."""
         if self.dense is self.target:
             return self.tables
+        check_room_for_tables(self.target, self.field.axes, kinds=True)
         reach = KIND_REACH * self.target.sigma
         return build_tables_of_kinds(self.field, self.target.means, self._kinds, reach, Cpu())
 
@@ -63,12 +66,17 @@ class Model:
         return None if self.dense is self.target else self.dense.narrowed(_FINE_SIGMA)
 
     @classmethod
-    def from_points(cls, points: Array, sigma: float, cpu: Cpu, progress: Progress = lambda _: None) -> Model:
+    def from_points(
+        cls, points: Array, sigma: float, cpu: Cpu, progress: Progress = lambda _: None, *, flat: bool = False
+    ) -> Model:
+        """The points of a `flat` model lie at z = 0, and its tables serve only a flat domain."""
         check_extent(np.ptp(points, axis=0), sigma)
+        axes = 2 if flat else 3
+        check_room_to_build(points, sigma, axes)
         target = levelled_surface(points, sigma, cpu, flat_top=True)
         progress(0.1)
         dense = levelled_surface(points, DENSE_SIGMA * sigma, cpu, flat_top=False)
-        field = build_field(target, cpu, lambda done: progress(0.25 + 0.75 * done))
+        field = build_field(target, cpu, lambda done: progress(0.25 + 0.75 * done), axes)
         return cls(target, dense, field)
 
     @classmethod
@@ -80,6 +88,7 @@ class Model:
         heights = mixture.weights * (variances / variances.min()) ** -1.5
         target = Target(mixture.means, heights / heights.max(), variances)
         target.heights[:] /= np.average(cpu.sample(target, mixture.means)["value"], weights=mixture.weights)
+        check_room_for_tables(target, 3, kinds=False)
         field = build_field(target, cpu)
         return cls(target, target, field)
 

@@ -17,7 +17,7 @@ from gogma_ros.maps.site import Site
 
 
 def to_map_file(site: Site) -> MapFile:
-    model, field = site.model, site.model.field
+    model, field = site.model, site.model.field.in_blocks()
     components, dense = (
         np.column_stack([t.means, t.heights, t.variances]) for t in (model.target, model.dense)
     )
@@ -60,6 +60,10 @@ def from_map_file(contents: MapFile) -> Site:
     # A map made from a mixture has nothing denser than that mixture.
     dense = target if np.array_equal(contents.components, contents.dense_components) else dense
     check_field_size(len(leaves))
+    if contents.floor_plan is not None:
+        _require(not target.means[:, 2].any(), "the walls of its floor plan are not flat")
+        field = field.flattened()
+        _require(len(field.leaves) > 0, "its field misses its floor plan")
     model = Model(target, dense, field)
     return Site(model, rigid(contents.rotation, contents.origin), contents.floor_plan, contents.detail)
 

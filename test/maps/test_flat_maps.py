@@ -2,15 +2,20 @@
 
 import dataclasses
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 from PIL import Image
+from scipy.spatial.distance import cdist
 
 from gogma_ros import InputError, Map, localize
 from gogma_ros.cli.main import main
 from gogma_ros.geometry import apply, invert, rigid, separation
 from gogma_ros.io.map_server import read_grid
+from gogma_ros.kernels.cpu import Cpu
+from gogma_ros.kernels.operands import Source
+from gogma_ros.kernels.structs import CUBE
 from gogma_ros.maps.file import read_map_file, write_map_file
 from gogma_ros.maps.floor_plan import FREE, OCCUPIED, UNKNOWN
 from gogma_ros.maps.site_map import site_of
@@ -199,6 +204,38 @@ def test_a_laser_is_found_in_the_yamls_frame(turned_room):
     result = localize(Map.load(folder / "floor.gmm"), scan, max_tilt_deg=0, time_limit=300)
     assert result.status == "localized"
     assert max(separation(result.pose, T_map_grid @ turn(0, 4, 2.5))) < 0.05
+
+
+def test_a_flat_field_is_saved_and_opened_unchanged(turned_room):
+    built, opened = (site_of(Map.load(turned_room[0] / name)).model for name in ("floor.yaml", "floor.gmm"))
+    assert built.field.axes == opened.field.axes == 2
+    for first, second in zip(built.upright_tables, opened.upright_tables):
+        np.testing.assert_array_equal(first.kinds, second.kinds)
+    np.testing.assert_array_equal(built.field.leaves, opened.field.leaves)
+    np.testing.assert_array_equal(built.field.values, opened.field.values)
+
+
+def test_a_released_flat_map_with_a_3d_field_gets_flat_tables_that_bound_it():
+    model = site_of(Map.load(Path(__file__).parents[1] / "release" / "flat" / "version_2.gmm")).model
+    target, rng = model.target, np.random.default_rng(0)
+    cubes = np.zeros(3000, CUBE)
+    cubes["shift"][:, :2] = rng.choice(target.means[:, :2], 3000) + rng.normal(0, 2 * target.sigma, (3000, 2))
+    exact = (
+        np.exp(-cdist(cubes["shift"], target.means, "sqeuclidean") / (2 * target.variances)) @ target.heights
+    )
+    slack = Cpu(1).estimate(model.tables[0], Source(np.zeros((1, 3))), cubes) - exact
+    assert model.tables[0].grid.axes == 2
+    assert 0 <= slack.min() < np.median(slack) < 0.15
+
+
+def test_a_floor_plan_whose_walls_or_field_leave_its_plane_is_refused(turned_room, tmp_path):
+    sound = read_map_file(turned_room[0] / "floor.gmm")
+    for name in ("components", "leaves"):
+        lifted = getattr(sound, name).copy()
+        lifted[:, 2] += 1
+        write_map_file(tmp_path / "odd.gmm", dataclasses.replace(sound, **{name: lifted}))
+        with pytest.raises(InputError, match=r"damaged: .*floor plan"):
+            Map.load(tmp_path / "odd.gmm")
 
 
 def test_info_counts_cells_and_tells_a_flat_map(turned_room, capsys):

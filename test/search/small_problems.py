@@ -11,7 +11,7 @@ from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.operands import Source
 from gogma_ros.maps.model import Model
 from gogma_ros.mixtures.mixture import Mixture
-from gogma_ros.search.domain import centres
+from gogma_ros.search.domain import Domain, centres
 
 
 @dataclass
@@ -19,6 +19,10 @@ class Problem:
     model: Model
     source: Source
     truth: np.ndarray
+
+    @property
+    def domain(self):
+        return Domain(flat=self.model.field.axes == 2)
 
     def score(self, poses):
         target = self.model.target
@@ -32,6 +36,8 @@ class Problem:
 def problem(kind, seed=0, offset=0.0, components=20, strays=0):
     """A source cut from a target, plus `strays` components that lie on nothing."""
     rng = np.random.default_rng(seed)
+    if kind == "flat":
+        return _flat_problem(rng, np.array([offset, offset, 0]), components)
     if kind == "surface":
         flat = rng.uniform(-3, 3, (3000, 2))
         hills = np.column_stack([flat, np.sin(flat[:, 0] * 1.3) * np.cos(flat[:, 1]) + 0.1 * flat[:, 0] ** 2])
@@ -48,11 +54,22 @@ def problem(kind, seed=0, offset=0.0, components=20, strays=0):
     return Problem(model, Source(apply(invert(truth), means), rng.uniform(0.5, 1, len(means))), truth)
 
 
+def _flat_problem(rng, offset, components):
+    """A winding wall that crosses itself."""
+    along = rng.uniform(0, 2 * np.pi, 1500)
+    wall = np.column_stack([4 * np.sin(2 * along + 0.3), 3 * np.sin(3 * along), 0 * along])
+    model = Model.from_points(wall + offset, 0.15, Cpu(), flat=True)
+    means = rng.permutation(model.target.means.astype(float))[:components]
+    means[:, :2] += rng.normal(0, 0.03, (len(means), 2))
+    truth = rigid(Rotation.from_rotvec([0, 0, rng.uniform(-3, 3)]).as_matrix(), means.mean(axis=0))
+    return Problem(model, Source(apply(invert(truth), means), rng.uniform(0.5, 1, len(means))), truth)
+
+
 def poses_inside(cubes, split, rng):
     """One pose in each cube, mostly at its corners, where bounds are tightest."""
     steps = np.clip(rng.uniform(-4, 4, (len(cubes), 6)), -1, 1)
     moved = cubes.copy()
-    moved["shift"] += steps[:, :3] * split.half_shift
+    moved["shift"] += steps[:, :3] * split.half_shift * np.array([1, 1, not split.flat])
     moved["yaw"] += steps[:, 3] * split.half_yaw
     moved["pitch"] += steps[:, 4] * split.half_tilt
     moved["roll"] += steps[:, 5] * split.half_tilt

@@ -10,14 +10,14 @@ from gogma_ros.geometry import rigid
 from gogma_ros.kernels import native
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.operands import Source
-from gogma_ros.kernels.structs import AlignOptions
+from gogma_ros.kernels.structs import CUBE, AlignOptions
 from gogma_ros.search.domain import Domain, centres, plan
 
-KINDS = ["surface", "blobs", "mixed variances"]
+KINDS = ["surface", "blobs", "mixed variances", "flat"]
 
 
 def planned(case, domain=None):
-    return plan(case.model.target, case.model.tables, case.source, domain or Domain())
+    return plan(case.model.target, case.model.tables, case.source, domain or case.domain)
 
 
 def descend(case, cpu, rng, depths=12):
@@ -81,6 +81,8 @@ def test_the_stored_field_is_above_f_everywhere(kind):
     model, rng = problem(kind).model, np.random.default_rng(5)
     field, target = model.field, model.target
     points = rng.choice(target.means, 20_000) + rng.normal(0, 1, (20_000, 3)) * rng.uniform(0, 1, (20_000, 1))
+    points[:, field.axes :] = 0
+    field = field.in_blocks()
     exact = np.exp(-cdist(points, target.means, "sqeuclidean") / (2 * target.variances)) @ target.heights
     leaves = dict(zip(map(tuple, field.leaves), field.values.reshape(-1, 4, 4, 4)))
     empty = np.zeros((4, 4, 4))
@@ -89,6 +91,24 @@ def test_the_stored_field_is_above_f_everywhere(kind):
     bounds = (stored + 1) * field.quantum + field.tail
     assert (exact <= bounds).all()
     assert np.median(bounds - exact) < 0.15 * exact.max()
+
+
+@pytest.mark.parametrize("vectorised", [True, False])
+def test_a_flat_table_bounds_a_point_anywhere_on_the_map_or_beyond_its_edges(vectorised):
+    case, rng, cpu = problem("flat"), np.random.default_rng(9), Cpu(vectorised=vectorised)
+    case.source = Source(np.array([[0.7, -0.2, 0]]))
+    for job in planned(case).jobs[:6]:
+        parents = np.zeros(600, CUBE)
+        parents["shift"][:, :2] = rng.uniform(-1, 1, (600, 2)) * rng.choice([6, 6, 6, 12, 1e6], (600, 1))
+        parents["yaw"], parents["bound"] = rng.uniform(-3, 3, 600), np.inf
+        cubes = cpu.expand(job, parents, -1.0)[0]
+        assert (case.score(poses_inside(cubes, job.split, rng)) <= cubes["bound"]).all()
+        assert cubes["bound"][np.abs(cubes["shift"]).max(axis=1) > 100].max() < 0.02
+
+
+def test_flat_tables_refuse_a_domain_that_leaves_their_plane():
+    with pytest.raises(ValueError, match="only a flat domain"):
+        planned(problem("flat"), Domain(0.1))
 
 
 @pytest.mark.filterwarnings("ignore:Gimbal lock")

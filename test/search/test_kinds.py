@@ -35,22 +35,33 @@ def yard(walls=WALLS):
     return np.concatenate(points), np.concatenate(normals)
 
 
+def plan_of_yard():
+    points, normals = yard()
+    is_wall = normals[:, 2] == 0
+    return points[is_wall] * (1, 1, 0), normals[is_wall]
+
+
 @dataclass
 class Case:
     model: Model
     source: Source
     truth: np.ndarray
 
+    @property
+    def flat(self):
+        return self.model.is_flat
+
     def score(self, poses):
         target, (kinds, facing) = self.model.target, self.source.wanted
-        means, offered, cell = target.means.astype(float), offered_kinds(target, False, Cpu(1)), SIGMA / 2
+        means, offered, cell = target.means.astype(float), offered_kinds(target, self.flat, Cpu(1)), SIGMA / 2
         moved = (self.source.means @ poses[:, :3, :3].transpose(0, 2, 1) + poses[:, None, :3, 3]).reshape(
             -1, 3
         )
         field = np.exp(-cdist(moved, means, "sqeuclidean") / (2 * SIGMA**2)) @ target.heights
         bins = np.floor(facing + np.arctan2(poses[:, 1:2, 0], poses[:, :1, 0]) * 6 / np.pi).astype(int) % 6
         wanted = (kinds.astype(int) | np.where(facing < 0, 0, 1 << bins)).astype(np.uint8).reshape(-1, 1)
-        near = cdist((np.floor(moved / cell) + 0.5) * cell, means) <= KIND_REACH * SIGMA
+        middles = (np.floor(moved / cell) + 0.5) * cell * (1, 1, not self.flat)
+        near = cdist(middles, means) <= KIND_REACH * SIGMA
         fits = (near & (wanted & offered > 0)).any(axis=1)
         return (fits * np.minimum(2 * field, 1)).reshape(len(poses), -1).mean(axis=1)
 
@@ -62,22 +73,22 @@ class Case:
 
 
 @cache
-def yard_model():
-    return Model.from_points(yard()[0], SIGMA, Cpu(1))
+def yard_model(flat=False):
+    return Model.from_points((plan_of_yard() if flat else yard())[0], SIGMA, Cpu(1), flat=flat)
 
 
-def case_of(count, yaw, model=None):
-    points, normals = yard()
+def case_of(count, yaw, model=None, flat=False):
+    points, normals = plan_of_yard() if flat else yard()
     chosen = np.random.default_rng(count).permutation(len(points))[:count]
-    truth = rigid(Rotation.from_euler("ZY", [yaw, 1], degrees=True).as_matrix(), [0.2, -0.1, 1])
+    truth = rigid(Rotation.from_euler("ZY", [yaw, 1 - flat], degrees=True).as_matrix(), [0.2, -0.1, 1 - flat])
     turned = normals[chosen] @ truth[:3, :3]
-    wanted = wanted_kinds(turned[:, :, None] * turned[:, None], False)
-    return Case(model or yard_model(), Source(apply(invert(truth), points[chosen]), wanted=wanted), truth)
+    wanted = wanted_kinds(turned[:, :, None] * turned[:, None], flat)
+    return Case(model or yard_model(flat), Source(apply(invert(truth), points[chosen]), wanted=wanted), truth)
 
 
 def descend(case, cpu, rng):
     """Each depth's job with some parents: those nearest the truth, and any."""
-    tree = plan(case.model.target, case.model.upright_tables, case.source, Domain(0.1))
+    tree = plan(case.model.target, case.model.upright_tables, case.source, Domain(0.1, flat=case.flat))
     cubes = np.concatenate(list(tree.root_batches()))
     for job in tree.jobs[:8]:
         metres, radians = separations(centres(cubes), case.truth)
@@ -87,10 +98,11 @@ def descend(case, cpu, rng):
         yield job, parents, cubes
 
 
+@pytest.mark.parametrize("flat", [False, True])
 @pytest.mark.parametrize("vectorised", [True, False])
 @pytest.mark.parametrize(("count", "yaw"), [(1, 0), (2, 179.9), (3, -75), (19, 140)])
-def test_no_pose_in_a_cube_scores_above_its_bound(count, yaw, vectorised):
-    case, rng, bounds = case_of(count, yaw), np.random.default_rng(1), set()
+def test_no_pose_in_a_cube_scores_above_its_bound(count, yaw, vectorised, flat):
+    case, rng, bounds = case_of(count, yaw, flat=flat), np.random.default_rng(1), set()
     for job, _, cubes in descend(case, Cpu(1, vectorised=vectorised), rng):
         bounds.add((job.table.packed, job.exact))
         cubes = np.repeat(cubes, max(1, 6 // count))
@@ -98,9 +110,10 @@ def test_no_pose_in_a_cube_scores_above_its_bound(count, yaw, vectorised):
     assert bounds == {(True, False), (False, False), (False, True)}
 
 
+@pytest.mark.parametrize("flat", [False, True])
 @pytest.mark.parametrize("vectorised", [True, False])
-def test_giving_up_early_loses_no_child_whose_whole_bound_is_above_the_threshold(vectorised):
-    case, cpu = case_of(70, 30), Cpu(1, vectorised=vectorised)
+def test_giving_up_early_loses_no_child_whose_whole_bound_is_above_the_threshold(vectorised, flat):
+    case, cpu = case_of(70, 30, flat=flat), Cpu(1, vectorised=vectorised)
     for job, parents, children in descend(case, cpu, np.random.default_rng(2)):
         if job.table.packed:
             for threshold in np.unique(children["bound"]) - 1e-4:
@@ -108,10 +121,13 @@ def test_giving_up_early_loses_no_child_whose_whole_bound_is_above_the_threshold
                 assert kept == {pose.tobytes() for pose in centres(children[children["bound"] > threshold])}
 
 
-def test_the_kernel_scores_a_pose_as_the_sum_does():
-    case, rng = case_of(20, -120), np.random.default_rng(3)
+@pytest.mark.parametrize("flat", [False, True])
+def test_the_kernel_scores_a_pose_as_the_sum_does(flat):
+    case, rng = case_of(20, -120, flat=flat), np.random.default_rng(3)
     steps = [
-        rigid(Rotation.from_euler("z", rng.normal(0, 0.3)).as_matrix(), rng.normal(0, 0.3, 3))
+        rigid(
+            Rotation.from_euler("z", rng.normal(0, 0.3)).as_matrix(), rng.normal(0, 0.3, 3) * (1, 1, not flat)
+        )
         for _ in range(60)
     ]
     poses = case.truth @ np.array(steps)

@@ -72,13 +72,15 @@ def check_scene() -> Scene:
     pairs, pair_split = Pairs(mixture, mixture), PairSplit.into(2, 0.03, 0.06)
 
     upright, fine_kinds, coarse_kinds = _with_kinds(target, cpu)
-    plan = Target(means * (2, 2, 0), target.heights, target.variances)
-    laser, _, coarse_plan = _with_kinds(plan, cpu)
+    plan = Target(means * (2, 2, 0), target.heights / 2, target.variances)  # low enough not to be capped
+    laser, fine_plan, coarse_plan = _with_kinds(plan, cpu, axes=2)
+    plain_plan = build_tables(build_field(plan, cpu, axes=2), cpu)[1]
 
     def split(half_shift: float, tilts: int) -> Split:
         return Split(half_shift, half_shift / 4, half_shift / 5, tilts, np.pi, 0, 0, np.inf, 1e-5)
 
-    flat = Split(coarse.cell, coarse.cell / 4, 0, 1, 0, 0, 0, np.inf, 1e-5, True)
+    def flat(half_shift: float) -> Split:
+        return Split(half_shift, half_shift / 4, 0, 1, 0, 0, 0, np.inf, 1e-5, True)
 
     jobs: dict[str, Job] = {
         "coarse field": Expansion(target, source, coarse, split(coarse.cell, 2), exact=False),
@@ -87,7 +89,10 @@ def check_scene() -> Scene:
         "coarse upright": Expansion(target, upright, coarse_kinds, split(coarse.cell, 2), exact=False),
         "fine upright": Expansion(target, upright, fine_kinds, split(fine.cell, 1), exact=False),
         "second-order upright": Expansion(target, upright, fine_kinds, split(fine.cell / 4, 1), exact=True),
-        "flat": Expansion(plan, laser, coarse_plan, flat, exact=False),
+        "flat field": Expansion(plan, Source(laser.means), plain_plan, flat(coarse.cell), exact=False),
+        "flat": Expansion(plan, laser, coarse_plan, flat(coarse.cell), exact=False),
+        "flat fine": Expansion(plan, laser, fine_plan, flat(fine.cell), exact=False),
+        "flat second-order": Expansion(plan, laser, fine_plan, flat(fine.cell / 4), exact=True),
         "cap": PairExpansion(pairs, pair_split, cap=True),
         "ball": PairExpansion(pairs, pair_split, cap=False),
     }
@@ -98,13 +103,14 @@ def check_scene() -> Scene:
     return Scene(target, source, jobs, levels, fine_kinds)
 
 
-def _with_kinds(target: Target, cpu: Cpu) -> tuple[Source, Table, Table]:
+def _with_kinds(target: Target, cpu: Cpu, axes: int = 3) -> tuple[Source, Table, Table]:
     """A source of walls and level surfaces, most of which fit the target's; and its two finest tables."""
     rng, count = np.random.default_rng(1), len(target.means)
     facing, is_level = rng.uniform(0, WALL_BINS, count), rng.random(count) < 0.25
     offered = (1 << np.where(is_level, WALL_BINS, facing.astype(int))).astype(np.uint8)
     wanted = Wanted((offered * is_level)[:40].astype(float), np.where(is_level, -1, facing)[:40])
-    fine, coarse = build_tables_of_kinds(build_field(target, cpu), target.means, offered, _SIGMA, cpu)[:2]
+    field = build_field(target, cpu, axes=axes)
+    fine, coarse = build_tables_of_kinds(field, target.means, offered, _SIGMA, cpu)[:2]
     return Source(target.means[:40].astype(float), wanted=wanted), fine, coarse
 
 

@@ -69,16 +69,28 @@ void gogma_splat(const Cpu* cpu, const Splat* job, const int* tiles, long count,
   });
 }
 
+void gogma_splat_flat(const Cpu* cpu, const Splat* job, const int* tiles, long count, unsigned short* cells) {
+  in_parallel(count, 16, cpu->threads, [&](long begin, long end) {
+    std::vector<float> scratch(SAMPLES * SAMPLE_ROW);
+    for (long i = begin; i < end; ++i)
+      loops(cpu->vectorised).splat_flat(*job, tiles + 3 * i, scratch.data(), cells + i * FLAT_TILE_CELLS);
+  });
+}
+
 // On one thread, since balls overlap.
 void gogma_mark(const Cpu*, const Table* table, const Vec* points, const unsigned char* kinds, long count,
                 float radius, unsigned char* cells) {
-  for (long i = 0; i < count; ++i) mark_ball(*table, points[i], kinds[i], radius, cells);
+  for (long i = 0; i < count; ++i)
+    if (is_flat(table->grid)) mark_disc(*table, points[i], kinds[i], radius, cells);
+    else mark_ball(*table, points[i], kinds[i], radius, cells);
 }
 
 void gogma_pool(const Cpu* cpu, const Table* table, const int* tiles, long count, const unsigned char* cells,
                 unsigned char* values) {
-  in_parallel(count, 1, cpu->threads, [&](long i, long) {
-    loops(cpu->vectorised).pool(*table, tiles + 3 * i, cells, values);
+  const bool flat = is_flat(table->grid);
+  const auto pool = flat ? loops(cpu->vectorised).pool_flat : loops(cpu->vectorised).pool;
+  in_parallel(count, flat ? 64 : 1, cpu->threads, [&](long begin, long end) {
+    for (long i = begin; i < end; ++i) pool(*table, tiles + 3 * i, cells, values);
   });
 }
 

@@ -8,23 +8,25 @@ GOGMA_FN float to_score(const Table& table, float sum) { return sum * table.quan
 
 // The bounds of the eight translation children of the motion's cube. It gives up, with looser
 // bounds, as soon as the components still to come could not lift any child above the threshold.
+template <bool FLAT>
 GOGMA_FN float bound_packed(const Table& table, const Source& source, const Motion& motion, const Split& split,
                             float threshold, Eight& bounds, long long& lookups) {
   const float half = split.half_shift;
-  const Vec lowest = motion.centre.shift + Vec{-half, -half, split.flat ? 0 : -half};
+  const Vec lowest = motion.centre.shift + Vec{-half, -half, -half};
   Eight even = {}, odd = {};
   for (int first = 0;; first += IN_FLIGHT) {
     // Addresses first and loads after, so that cache misses overlap.
     Windows windows[IN_FLIGHT / LANES];
     const unsigned char* bytes[IN_FLIGHT];
     for (int i = 0; i < IN_FLIGHT / LANES; ++i)
-      windows[i] = locate(table, source, first + i * LANES, motion, lowest, half + split.slop, split.flat);
+      windows[i] = locate<FLAT>(table, source, first + i * LANES, motion, lowest, half + split.slop);
     GOGMA_UNROLL
-    for (int i = 0; i < IN_FLIGHT; ++i) bytes[i] = table.values + 8 * entry_of(table, windows[i / LANES], i % LANES);
+    for (int i = 0; i < IN_FLIGHT; ++i)
+      bytes[i] = table.values + (FLAT ? 4 : 8) * entry_of<FLAT>(table, windows[i / LANES], i % LANES);
     GOGMA_UNROLL
     for (int i = 0; i < IN_FLIGHT; i += 2) {
-      add_bytes(even, source.weight[first + i], bytes[i]);
-      add_bytes(odd, source.weight[first + i + 1], bytes[i + 1]);
+      add_bytes(even, source.weight[first + i], siblings_at<FLAT>(bytes[i]));
+      add_bytes(odd, source.weight[first + i + 1], siblings_at<FLAT>(bytes[i + 1]));
     }
     if (IN_FLIGHT < STRETCH && (first + IN_FLIGHT) % STRETCH) continue;
     lookups += STRETCH;
@@ -37,10 +39,11 @@ GOGMA_FN float bound_packed(const Table& table, const Source& source, const Moti
 
 // The same from kinds alone: the share of the components whose window holds a kind that they may fit.
 // They weigh the same and are fewer than 128, so one word counts for all eight children.
+template <bool FLAT>
 GOGMA_FN float bound_by_kinds(const Table& table, const Source& source, const Motion& motion, const Split& split,
                               float threshold, Eight& bounds, long long& lookups) {
   const float half = split.half_shift, weight = source.weight[0];
-  const Vec lowest = motion.centre.shift + Vec{-half, -half, split.flat ? 0 : -half};
+  const Vec lowest = motion.centre.shift + Vec{-half, -half, -half};
   const int needed = (int)(smaller(larger((threshold - table.margin) / weight, -1.0f), 126.0f) + 1);
   Word hits = 0;
   int left = source.count;
@@ -49,12 +52,13 @@ GOGMA_FN float bound_by_kinds(const Table& table, const Source& source, const Mo
     Ints wanted[IN_FLIGHT / LANES];
     const unsigned char* bytes[IN_FLIGHT];
     for (int i = 0; i < IN_FLIGHT / LANES; ++i) {
-      windows[i] = locate(table, source, first + i * LANES, motion, lowest, half + split.slop, split.flat);
+      windows[i] = locate<FLAT>(table, source, first + i * LANES, motion, lowest, half + split.slop);
       wanted[i] = wanted_kinds(source, first + i * LANES, motion.heading);
     }
     GOGMA_UNROLL
-    for (int i = 0; i < IN_FLIGHT; ++i) bytes[i] = table.kinds + 8 * entry_of(table, windows[i / LANES], i % LANES);
-    hits += count_hits(bytes, wanted);
+    for (int i = 0; i < IN_FLIGHT; ++i)
+      bytes[i] = table.kinds + (FLAT ? 4 : 8) * entry_of<FLAT>(table, windows[i / LANES], i % LANES);
+    hits += count_hits<FLAT>(bytes, wanted);
     if (IN_FLIGHT < STRETCH && (first + IN_FLIGHT) % STRETCH) continue;
     lookups += STRETCH;
     left = larger(left - STRETCH, 0);
@@ -65,15 +69,16 @@ GOGMA_FN float bound_by_kinds(const Table& table, const Source& source, const Mo
 }
 
 // The bound of one cube, likewise, from a table that is not packed.
+template <bool FLAT>
 GOGMA_FN float bound_plain(const Table& table, const Source& source, const Motion& motion, const Vec& shift,
-                           float half_shift, bool flat, float threshold, long long& lookups) {
+                           float half_shift, float threshold, long long& lookups) {
   float sum = 0;
   for (int first = 0;; first += LANES) {
-    const Windows windows = locate(table, source, first, motion, shift, half_shift, flat);
+    const Windows windows = locate<FLAT>(table, source, first, motion, shift, half_shift);
     const Ints wanted = wanted_kinds(source, first, motion.heading);
     GOGMA_UNROLL
     for (int k = 0; k < LANES; ++k) {
-      const unsigned long long entry = entry_of(table, windows, k);
+      const unsigned long long entry = entry_of<FLAT>(table, windows, k);
       const int fits = !table.kinds || table.kinds[entry] & lane(wanted, k);
       sum += source.weight[first + k] * (fits * table.values[entry]);
     }
@@ -84,17 +89,31 @@ GOGMA_FN float bound_plain(const Table& table, const Source& source, const Motio
 }
 
 // The bounds of the eight translation children of `cube`, and the largest of them.
-GOGMA_FN float bound_siblings(const Table& table, const Source& source, const Cube& cube, const Motion& motion,
-                              const Split& split, float threshold, Eight& bounds, long long& lookups) {
-  if (table.packed && table.kinds) return bound_by_kinds(table, source, motion, split, threshold, bounds, lookups);
-  if (table.packed) return bound_packed(table, source, motion, split, threshold, bounds, lookups);
+template <bool FLAT>
+GOGMA_FN float bound_shifts(const Table& table, const Source& source, const Cube& cube, const Motion& motion,
+                            const Split& split, float threshold, Eight& bounds, long long& lookups) {
+  if (table.packed && table.kinds) return bound_by_kinds<FLAT>(table, source, motion, split, threshold, bounds, lookups);
+  if (table.packed) return bound_packed<FLAT>(table, source, motion, split, threshold, bounds, lookups);
   float best = 0;
   for (int k = 0; k < 8; ++k) {
     if (k >= shifts_of(split)) break;
     const Vec shift = shift_child(cube, split, k).shift;
-    bounds[k] =
-        bound_plain(table, source, motion, shift, split.half_shift + split.slop, split.flat, threshold, lookups);
+    bounds[k] = bound_plain<FLAT>(table, source, motion, shift, split.half_shift + split.slop, threshold, lookups);
     best = larger(best, bounds[k]);
   }
   return best;
+}
+
+GOGMA_FN float bound_siblings(const Table& table, const Source& source, const Cube& cube, const Motion& motion,
+                              const Split& split, float threshold, Eight& bounds, long long& lookups) {
+  return is_flat(table.grid) ? bound_shifts<true>(table, source, cube, motion, split, threshold, bounds, lookups)
+                             : bound_shifts<false>(table, source, cube, motion, split, threshold, bounds, lookups);
+}
+
+// Roughly the score at the centre of a cube: the bound of a cube of no size.
+GOGMA_FN float estimate(const Table& table, const Source& source, const Cube& cube) {
+  const Motion motion = motion_of(cube, Split{});
+  long long lookups = 0;
+  return is_flat(table.grid) ? bound_plain<true>(table, source, motion, cube.shift, 0, 0, lookups)
+                             : bound_plain<false>(table, source, motion, cube.shift, 0, 0, lookups);
 }

@@ -122,34 +122,46 @@ GOGMA_FN float largest(const Eight& values) {
   return larger(larger(half[0], half[2]), larger(half[1], half[3]));
 }
 
-// On a GPU, `bytes` must be aligned to eight, as every entry of a packed table there is.
-GOGMA_FN void add_bytes(Eight& sums, float weight, const unsigned char* bytes) {
-#ifdef GOGMA_AVX2
-  sums += weight * _mm256_cvtepi32_ps(_mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i*)bytes)));
-#elif defined(__CUDACC__)
-  const unsigned long long all = *(const unsigned long long*)bytes;
-  for (int i = 0; i < 8; ++i) sums[i] += weight * ((unsigned)(all >> 8 * i) & 255);
+// A byte for each sibling.
+typedef unsigned long long Word;
+constexpr Word ONES = 0x0101010101010101;
+
+// On a GPU, `bytes` must be aligned to the size of T, as every entry of a packed table there is.
+template <class T> GOGMA_FN T read(const unsigned char* bytes) {
+#ifdef __CUDACC__
+  return *(const T*)bytes;
 #else
-  for (int i = 0; i < 8; ++i) sums[i] += weight * bytes[i];
+  T value;
+  memcpy(&value, bytes, sizeof value);
+  return value;
 #endif
 }
 
-// Eight small counts, a byte each.
-typedef unsigned long long Word;
-constexpr Word ONES = 0x0101010101010101;
+// An entry of a packed table. A flat one has four siblings, and the rest read as zero.
+template <bool FLAT> GOGMA_FN Word siblings_at(const unsigned char* bytes) {
+  return FLAT ? read<unsigned>(bytes) : read<Word>(bytes);
+}
+
+GOGMA_FN void add_bytes(Eight& sums, float weight, Word bytes) {
+#ifdef GOGMA_AVX2
+  sums += weight * _mm256_cvtepi32_ps(_mm256_cvtepu8_epi32(_mm_cvtsi64_si128(bytes)));
+#else
+  for (int i = 0; i < 8; ++i) sums[i] += weight * ((unsigned)(bytes >> 8 * i) & 255);
+#endif
+}
 
 // The counts must be under 128.
 GOGMA_FN bool any_byte_reaches(Word counts, int least) { return (counts + ONES * (128 - larger(least, 0))) & 128 * ONES; }
 
 // For each of eight bytes: in how many of IN_FLIGHT entries it shares a bit with what is wanted there.
-GOGMA_FN Word count_hits(const unsigned char* const* entries, const Ints* wanted) {
+template <bool FLAT> GOGMA_FN Word count_hits(const unsigned char* const* entries, const Ints* wanted) {
 #ifdef GOGMA_AVX2
   const __m256i spread = _mm256_set_epi64x(8 * ONES, 0, 8 * ONES, 0);
   __m256i hits = {};
   GOGMA_UNROLL
   for (int i = 0; i < IN_FLIGHT; i += 4) {
     long long words[4];
-    for (int k = 0; k < 4; ++k) memcpy(words + k, entries[i + k], 8);
+    for (int k = 0; k < 4; ++k) words[k] = siblings_at<FLAT>(entries[i + k]);
     const __m256i lanes = (__m256i)wanted[i / 8];
     const __m256i masks = _mm256_cvtepu32_epi64(i % 8 ? _mm256_extracti128_si256(lanes, 1) : _mm256_castsi256_si128(lanes));
     const __m256i shared = _mm256_set_epi64x(words[3], words[2], words[1], words[0]) & _mm256_shuffle_epi8(masks, spread);
@@ -159,13 +171,7 @@ GOGMA_FN Word count_hits(const unsigned char* const* entries, const Ints* wanted
 #else
   Word hits = 0;
   for (int i = 0; i < IN_FLIGHT; ++i) {
-#ifdef __CUDACC__
-    Word shared = *(const Word*)entries[i];
-#else
-    Word shared;
-    memcpy(&shared, entries[i], 8);
-#endif
-    shared &= ONES * lane(wanted[i / LANES], i % LANES);
+    const Word shared = siblings_at<FLAT>(entries[i]) & ONES * lane(wanted[i / LANES], i % LANES);
     hits += (((shared & 127 * ONES) + 127 * ONES) | shared) >> 7 & ONES;
   }
   return hits;

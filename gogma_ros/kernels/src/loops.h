@@ -2,8 +2,8 @@
 #pragma once
 #include "align.h"
 #include "expand.h"
+#include "flat_pooling.h"
 #include "pair_score.h"
-#include "pooling.h"
 
 struct Loops {
   void (*estimate)(const Table&, const Source&, const Cube* cubes, long count, float* scores);
@@ -13,6 +13,8 @@ struct Loops {
   void (*sample)(const Target&, const Vec* points, long count, float reach, Sample* samples);
   void (*splat)(const Splat&, const int* tile, float* scratch, unsigned short* cells);
   void (*pool)(const Table&, const int* tile, const unsigned char* cells, unsigned char* values);
+  decltype(splat) splat_flat;
+  decltype(pool) pool_flat;
   bool (*expand_pair)(const PairExpansion&, const PairCube& parent, int index, PairCube& child);
   PairSlope (*pair_slope)(const Pairs&, const Vec& shift, const Vec& turn);
 };
@@ -32,17 +34,14 @@ static long expand_all(const Expansion& job, const Cube* parents, long count, Cu
   return kept;
 }
 
-// Roughly the score at the centre of each cube: the bound of a cube of no size.
 static void estimate_all(const Table& table, const Source& source, const Cube* cubes, long count, float* scores) {
-  long long lookups = 0;
-  for (long i = 0; i < count; ++i)
-    scores[i] = bound_plain(table, source, motion_of(cubes[i], Split{}), cubes[i].shift, 0, false, 0, lookups);
+  for (long i = 0; i < count; ++i) scores[i] = estimate(table, source, cubes[i]);
 }
 
 static void sample_all(const Target& target, const Vec* points, long count, float reach, Sample* samples) {
   for (long i = 0; i < count; ++i) samples[i] = sample<false>(target, points[i], reach);
 }
 
-const Loops GOGMA_LOOPS = {estimate_all, expand_all, align,       score_by_kinds, sample_all,
-                           splat_tile,   pool_tile,  expand_pair, pair_slope};
+const Loops GOGMA_LOOPS = {estimate_all, expand_all,      align,          score_by_kinds, sample_all, splat_tile,
+                           pool_tile,    splat_flat_tile, pool_flat_tile, expand_pair,    pair_slope};
 #endif

@@ -26,6 +26,20 @@ GOGMA_FN Run profile(float centre, float sharpness, float reach, int count, floa
   return run;
 }
 
+GOGMA_FN void add_scaled(float* sums, float scale, const float* values, const Run& run) {
+  for (int i = run.begin; i < run.end; i += LANES) {
+    const Floats sum = load(sums + i) + scale * load(values + i);
+    memcpy(sums + i, &sum, sizeof sum);
+  }
+}
+
+// What is stored for one cell, from a line of the largest samples across it. It saturates.
+GOGMA_FN unsigned short stored_top(const Splat& job, const float* line, int cell) {
+  float top = 0;
+  for (int i = 0; i <= SAMPLES_PER_CELL; ++i) top = larger(top, line[cell * SAMPLES_PER_CELL + i]);
+  return (unsigned short)smaller(top * job.scale, 65535.0f);
+}
+
 GOGMA_FN bool sample_slab(const Splat& job, const double* corner, float (*samples)[SAMPLES][SAMPLE_ROW]) {
   const Target& target = job.target;
   const double per_sample = SAMPLES_PER_CELL / job.cell;
@@ -49,19 +63,13 @@ GOGMA_FN bool sample_slab(const Splat& job, const double* corner, float (*sample
       if (!any) memset(samples, 0, SLAB_SAMPLES * sizeof *samples);
       any = true;
       for (int x = xs.begin; x < xs.end; ++x)
-        for (int y = ys.begin; y < ys.end; ++y) {
-          const float height = target.weight[j] * fx[x] * fy[y];
-          for (int z = zs.begin; z < zs.end; z += LANES) {
-            const Floats sum = load(&samples[x][y][z]) + height * load(fz + z);
-            memcpy(&samples[x][y][z], &sum, sizeof sum);
-          }
-        }
+        for (int y = ys.begin; y < ys.end; ++y) add_scaled(samples[x][y], target.weight[j] * fx[x] * fy[y], fz, zs);
     }
   }
   return any;
 }
 
-// Fills one zeroed tile, by leaf and cell. Values past the range of the type saturate.
+// Fills one zeroed tile, by leaf and cell.
 GOGMA_FN void splat_tile(const Splat& job, const int* tile, float* scratch, unsigned short* cells) {
   const auto samples = (float(*)[SAMPLES][SAMPLE_ROW])scratch;
   for (int slab = 0; slab < TILE_SIDE; slab += SLAB_CELLS) {
@@ -75,12 +83,9 @@ GOGMA_FN void splat_tile(const Splat& job, const int* tile, float* scratch, unsi
           for (int j = 0; j <= SAMPLES_PER_CELL; ++j)
             for (int z = 0; z < SAMPLES; ++z)
               column[z] = larger(column[z], samples[x * SAMPLES_PER_CELL + i][y * SAMPLES_PER_CELL + j][z]);
-        for (int z = 0; z < TILE_SIDE; ++z) {
-          float top = 0;
-          for (int i = 0; i <= SAMPLES_PER_CELL; ++i) top = larger(top, column[z * SAMPLES_PER_CELL + i]);
+        for (int z = 0; z < TILE_SIDE; ++z)
           cells[leaf_in_tile(slab + x, y, z) * LEAF_CELLS + cell_in_leaf(slab + x, y, z)] =
-              (unsigned short)smaller(top * job.scale, 65535.0f);
-        }
+              stored_top(job, column, z);
       }
   }
 }
@@ -111,12 +116,12 @@ GOGMA_FN void gather_columns(const unsigned char* __restrict dense, unsigned* __
     columns[n] = dense[n] | dense[n + X] << 8 | dense[n + Y] << 16 | (unsigned)dense[n + X + Y] << 24;
 }
 
-template <int STRIDE>
+template <int STRIDE, int CELLS = APRON_CELLS>
 GOGMA_FN void widen(const unsigned char* __restrict from, unsigned char* __restrict to, bool are_kinds) {
   if (are_kinds)
-    for (int n = 0; n < APRON_CELLS; ++n) to[n] = from[n] | from[n + STRIDE];
+    for (int n = 0; n < CELLS; ++n) to[n] = from[n] | from[n + STRIDE];
   else
-    for (int n = 0; n < APRON_CELLS; ++n) to[n] = larger(from[n], from[n + STRIDE]);
+    for (int n = 0; n < CELLS; ++n) to[n] = larger(from[n], from[n + STRIDE]);
 }
 
 // Fills one tile of `values`, which is either array of `table`, from LEAF_CELLS `cells` for each leaf.

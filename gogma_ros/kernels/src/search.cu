@@ -56,7 +56,8 @@ expand_level(const Expansion job, const Level level, const Cube* given, const Su
 
   Tally& tally = tallies[level.number + 1];
   const int rotations = rotations_of(job.split);
-  for (int family = threadIdx.x; family < length * rotations; family += BLOCK) {
+  const volatile int& parents = length;  // read again each time, to spare a register
+  for (int family = threadIdx.x; family < parents * rotations; family += BLOCK) {
     Cube children[SIBLINGS];
     const int found = expand(job, parent(listed[family / rotations]), family % rotations, children, lookups);
     const int i = listed[family / rotations];
@@ -66,14 +67,12 @@ expand_level(const Expansion job, const Level level, const Cube* given, const Su
   if (lookups) atomicAdd(&tally.lookups, (unsigned long long)lookups);
 }
 
-// A thread for each survivor that `tally` counts: the bound of a cube of no size, as in `estimate_all`.
+// A thread for each survivor that `tally` counts.
 extern "C" __global__ void __launch_bounds__(128)
 estimate_survivors(const Table table, const Source source, const Tally* tally, int room, Survivor* kept) {
   const int i = thread_number(), count = (int)tally->survivors;
   if (i >= count || count > room) return;
-  const Cube cube = kept[i].cube;
-  long long lookups = 0;
-  kept[i].estimate = bound_plain(table, source, motion_of(cube, Split{}), cube.shift, 0, false, 0, lookups);
+  kept[i].estimate = estimate(table, source, kept[i].cube);
 }
 
 // A thread for each child, with the cap or ball bound.

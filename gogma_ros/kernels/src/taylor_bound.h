@@ -27,7 +27,8 @@ GOGMA_FN float taylor_bound(const Table& table, const Target& target, const Sour
     const Vec a = cross(motion.yaw, q), b = cross(motion.pitch, q), c = cross(motion.roll, q);
     const float h = split.half_shift, bent = motion.curve * source.range[i] + 2 * split.slop;
     const float radius = bent + length({h + fabsf(a.x) + fabsf(b.x) + fabsf(c.x),
-                                        h + fabsf(a.y) + fabsf(b.y) + fabsf(c.y), h + fabsf(b.z) + fabsf(c.z)});
+                                        h + fabsf(a.y) + fabsf(b.y) + fabsf(c.y),
+                                        (split.flat ? 0 : h) + fabsf(b.z) + fabsf(c.z)});
     const Vec p = q + motion.centre.shift;
     if (table.kinds && !finds_its_kind(table, source, i, motion.heading, p, radius)) continue;
     const Sample f = sample<true>(target, p, options.reach, radius);

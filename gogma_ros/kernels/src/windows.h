@@ -10,6 +10,7 @@ constexpr int WIDEST_WINDOW = 6;
 // For each cell, a byte for each window of `narrowest` to WIDEST_WINDOW cells that starts there.
 // A packed table holds eight bytes instead: the same window moved two cells along each axis, which
 // are the eight translation siblings of a cube. Both arrays go by leaf, window and cell; leaf 1 is full.
+// A FLAT table is the same in x and y alone, with four siblings. It holds at z = 0, for poses with no tilt.
 struct Table {
   Grid grid;
   const unsigned char* values;  // the largest F in the window; a packed table with kinds has none
@@ -39,23 +40,36 @@ GOGMA_FN Windows windows_of(const Table& table, const Triple<Floats>& p, const T
           (Bits)window * LEAF_CELLS + cell_in_leaf((Bits)x, (Bits)y, (Bits)z)};
 }
 
+GOGMA_FN Windows flat_windows_of(const Table& table, Floats px, Floats py, Floats half_x, Floats half_y) {
+  const Ints x = floored((px - half_x) * table.per_cell), y = floored((py - half_y) * table.per_cell);
+  const Ints span = larger(floored((px + half_x) * table.per_cell) - x, floored((py + half_y) * table.per_cell) - y);
+  const Ints window = larger(smaller(span, Ints{} + WIDEST_WINDOW) + 1 - table.narrowest, Ints{});
+  return {Bits{}, Bits{}, (Bits)(span < WIDEST_WINDOW ? flat_place(table.grid, x, y) : Ints{}),
+          (Bits)(window * FLAT_LEAF_CELLS + cell_in_flat_leaf(x, y))};
+}
+
+template <bool FLAT>
 GOGMA_FN Windows locate(const Table& table, const Source& source, int first, const Motion& motion,
-                        const Vec& shift, float half_shift, bool flat) {
+                        const Vec& shift, float half_shift) {
   const Triple<Floats> q = rotated(motion.centre, Triple<Floats>{load(source.x + first), load(source.y + first),
                                                                 load(source.z + first)});
-  const Triple<Floats> roll = cross(motion.roll, q);
   const Floats base = half_shift + motion.curve * load(source.range + first);
+  if (FLAT)
+    return flat_windows_of(table, q.x + shift.x, q.y + shift.y, base + magnitude(motion.yaw.z * q.y),
+                           base + magnitude(motion.yaw.z * q.x));
+  const Triple<Floats> roll = cross(motion.roll, q);
   return windows_of(
       table, {q.x + shift.x, q.y + shift.y, q.z + shift.z},
       {base + magnitude(motion.yaw.z * q.y) + magnitude(motion.pitch.y * q.z) + magnitude(roll.x),
        base + magnitude(motion.yaw.z * q.x) + magnitude(motion.pitch.x * q.z) + magnitude(roll.y),
-       flat ? Floats{} : base + magnitude(motion.pitch.x * q.y - motion.pitch.y * q.x) + magnitude(roll.z)});
+       base + magnitude(motion.pitch.x * q.y - motion.pitch.y * q.x) + magnitude(roll.z)});
 }
 
-GOGMA_FN unsigned long long entry_of(const Table& table, const Windows& windows, int index) {
-  const unsigned per_leaf = (WIDEST_WINDOW + 1 - table.narrowest) * LEAF_CELLS;
+template <bool FLAT> GOGMA_FN unsigned long long entry_of(const Table& table, const Windows& windows, int index) {
+  const unsigned per_leaf = (WIDEST_WINDOW + 1 - table.narrowest) * (FLAT ? FLAT_LEAF_CELLS : LEAF_CELLS);
   const unsigned long long leaf =
-      find_leaf(table.grid, lane(windows.key, index), lane(windows.slot, index), lane(windows.place, index));
+      FLAT ? table.grid.leaves[lane(windows.place, index)]
+           : find_leaf(table.grid, lane(windows.key, index), lane(windows.slot, index), lane(windows.place, index));
   return leaf * per_leaf + lane(windows.entry, index);
 }
 
@@ -63,8 +77,11 @@ GOGMA_FN unsigned long long entry_of(const Table& table, const Windows& windows,
 GOGMA_FN bool finds_its_kind(const Table& table, const Source& source, int component, const Heading& heading,
                              const Vec& p, float half) {
   const Floats zero = {}, side = zero + half;
-  const Windows windows = windows_of(table, {zero + p.x, zero + p.y, zero + p.z}, {side, side, side});
-  return table.kinds[entry_of(table, windows, 0)] & lane(wanted_kinds(source, component, heading), 0);
+  const unsigned long long entry =
+      is_flat(table.grid)
+          ? entry_of<true>(table, flat_windows_of(table, zero + p.x, zero + p.y, side, side), 0)
+          : entry_of<false>(table, windows_of(table, {zero + p.x, zero + p.y, zero + p.z}, {side, side, side}), 0);
+  return table.kinds[entry] & lane(wanted_kinds(source, component, heading), 0);
 }
 
 // The search's objective at a pose, where there are kinds.

@@ -27,7 +27,7 @@ def test_it_names_the_device_and_times_every_kind_of_work(quick, monkeypatch, ca
     assert main(["gpu"]) == 0
     first, machine, table, last = capsys.readouterr().out.split("\n\n")
     assert first.startswith("Double agrees with the CPU")
-    kinds = [*["coarse", "fine", "second-order"] * 2, "flat", "cap", "ball", "alignment,", "whole"]
+    kinds = [*["coarse", "fine", "second-order"] * 2, *["flat"] * 4, "cap", "ball", "alignment,", "whole"]
     assert "- GPU: Double, sm_87, 8 multiprocessors, 1.0 GiB\n" in machine
     assert "- CUDA: driver 12.6, runtime 12.2, CuPy 13.0.0\n" in machine
     assert "- CPU: " in machine and "- software: gogma_ros " in machine

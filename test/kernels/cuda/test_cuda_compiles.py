@@ -81,7 +81,7 @@ def test_the_bounding_kernels_fit_96_registers_without_spilling(for_an_orin, ker
     assert registers <= 96
 
 
-@pytest.mark.parametrize("bound", ["bound_packed", "bound_by_kinds"])
+@pytest.mark.parametrize("bound", ["bound_packed<false>", "bound_by_kinds<false>"])
 def test_a_packed_look_up_is_one_wide_load(nvrtc, bound):
     """Apart from the kernels, which also hold the plain table's look-up of one byte."""
     packed_only = """

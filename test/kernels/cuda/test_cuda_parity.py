@@ -14,7 +14,16 @@ from gogma_ros.kernels.structs import AlignOptions
 from gogma_ros.localization import localize
 
 FIELD_BOUNDS = ["coarse field", "fine field", "second-order"]
-BOUNDS = [*FIELD_BOUNDS, "coarse upright", "fine upright", "second-order upright", "flat", "cap", "ball"]
+FLAT_BOUNDS = ["flat field", "flat", "flat fine", "flat second-order"]
+BOUNDS = [
+    *FIELD_BOUNDS,
+    "coarse upright",
+    "fine upright",
+    "second-order upright",
+    *FLAT_BOUNDS,
+    "cap",
+    "ball",
+]
 
 
 def every_child(job, parents):
@@ -39,7 +48,7 @@ def test_nothing_is_lost_when_every_child_survives(device, bound):
     parents = check_scene().parents(job, 150)
     children, work = every_child(job, parents)
     survivors, lookups = Cuda(device).expand(job, parents, -np.inf)
-    assert len(survivors) == len(parents) * job.split.children // (2 if bound == "flat" else 1)
+    assert len(survivors) == len(parents) * job.split.children // (2 if bound in FLAT_BOUNDS else 1)
     assert disagreement(survivors, children, -np.inf) == ""
     assert lookups == work
 
