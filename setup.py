@@ -9,8 +9,17 @@ from setuptools import Extension, find_packages, setup
 NAME = "gogma_ros"
 MANIFEST = ElementTree.parse(Path(__file__).with_name("package.xml"))
 # No -march, so that it runs anywhere, and no -ffast-math, so that bounds stay bounds.
+# -ffp-contract: ARM always has a fused multiply-add, but in strict C++ a compiler need not use it.
 # -Wno-psabi: GCC remarks on vectors passed by value, though none crosses the library's edge.
-FLAGS = ["-std=c++17", "-O3", "-fno-math-errno", "-fno-trapping-math", "-pthread", "-Wno-psabi"]
+FLAGS = [
+    "-std=c++17",
+    "-O3",
+    "-fno-math-errno",
+    "-fno-trapping-math",
+    "-ffp-contract=fast",
+    "-pthread",
+    "-Wno-psabi",
+]
 
 
 def shared_library(name: str, sources: str, headers: str) -> Extension:

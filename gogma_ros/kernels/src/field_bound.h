@@ -1,5 +1,6 @@
 // The field bound: no component can score more than the best in its window.
 #pragma once
+#include "siblings.h"
 #include "windows.h"
 
 constexpr int STRETCH = 16;  // components between chances to give up
@@ -13,7 +14,7 @@ GOGMA_FN float bound_packed(const Table& table, const Source& source, const Moti
                             float threshold, Eight& bounds, long long& lookups) {
   const float half = split.half_shift;
   const Vec lowest = motion.centre.shift + Vec{-half, -half, -half};
-  Eight even = {}, odd = {};
+  EightSums even = {}, odd = {};
   for (int first = 0;; first += IN_FLIGHT) {
     // Addresses first and loads after, so that cache misses overlap.
     Windows windows[IN_FLIGHT / LANES];
@@ -31,7 +32,7 @@ GOGMA_FN float bound_packed(const Table& table, const Source& source, const Moti
     if (IN_FLIGHT < STRETCH && (first + IN_FLIGHT) % STRETCH) continue;
     lookups += STRETCH;
     const float rest = source.weight_after[first + IN_FLIGHT - 1] * table.peak;
-    for (int k = 0; k < 8; ++k) bounds[k] = to_score(table, even[k] + odd[k] + rest);
+    for (int k = 0; k < 8; ++k) bounds[k] = to_score(table, lane(even[k / LANES] + odd[k / LANES], k % LANES) + rest);
     const float best = largest(bounds);
     if (best <= threshold || first + IN_FLIGHT >= source.count) return best;
   }
