@@ -60,8 +60,7 @@ class Case:
         field = np.exp(-cdist(moved, means, "sqeuclidean") / (2 * SIGMA**2)) @ target.heights
         bins = np.floor(facing + np.arctan2(poses[:, 1:2, 0], poses[:, :1, 0]) * 6 / np.pi).astype(int) % 6
         wanted = (kinds.astype(int) | np.where(facing < 0, 0, 1 << bins)).astype(np.uint8).reshape(-1, 1)
-        middles = (np.floor(moved / cell) + 0.5) * cell * (1, 1, not self.flat)
-        near = cdist(middles, means) <= KIND_REACH * SIGMA
+        near = cdist((np.floor(moved / cell) + 0.5) * cell, means) <= KIND_REACH * SIGMA
         fits = (near & (wanted & offered > 0)).any(axis=1)
         return (fits * np.minimum(2 * field, 1)).reshape(len(poses), -1).mean(axis=1)
 

@@ -80,9 +80,7 @@ void gogma_splat_flat(const Cpu* cpu, const Splat* job, const int* tiles, long c
 // On one thread, since balls overlap.
 void gogma_mark(const Cpu*, const Table* table, const Vec* points, const unsigned char* kinds, long count,
                 float radius, unsigned char* cells) {
-  for (long i = 0; i < count; ++i)
-    if (is_flat(table->grid)) mark_disc(*table, points[i], kinds[i], radius, cells);
-    else mark_ball(*table, points[i], kinds[i], radius, cells);
+  for (long i = 0; i < count; ++i) mark_ball(*table, points[i], kinds[i], radius, cells);
 }
 
 void gogma_pool(const Cpu* cpu, const Table* table, const int* tiles, long count, const unsigned char* cells,

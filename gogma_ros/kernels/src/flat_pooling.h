@@ -43,18 +43,6 @@ GOGMA_FN void splat_flat_tile(const Splat& job, const int* tile, float* scratch,
   }
 }
 
-// Sets the bits of `kinds` in each cell of the table whose centre lies within `radius` of a point.
-GOGMA_FN void mark_disc(const Table& table, const Vec& point, unsigned char kinds, float radius, unsigned char* cells) {
-  const float px = table.per_cell * point.x - 0.5f, py = table.per_cell * point.y - 0.5f, r = radius * table.per_cell;
-  for (int x = (int)ceilf(px - r); x <= px + r; ++x) {
-    const float half = sqrtf(larger(r * r - (x - px) * (x - px), 0.0f));
-    for (int y = (int)ceilf(py - half); y <= py + half; ++y) {
-      const unsigned long long leaf = table.grid.leaves[flat_place(table.grid, x, y)];
-      if (leaf) cells[leaf * FLAT_LEAF_CELLS + cell_in_flat_leaf(x, y)] |= kinds;
-    }
-  }
-}
-
 // Fills one tile of `values`, which is either array of `table`, from FLAT_LEAF_CELLS `cells` for each leaf.
 GOGMA_FN void pool_flat_tile(const Table& table, const int* tile, const unsigned char* cells, unsigned char* values) {
   constexpr int ROW = APRON_SIDE, SIDE = APRON_SIDE / 4;

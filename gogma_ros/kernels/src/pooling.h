@@ -91,17 +91,22 @@ GOGMA_FN void splat_tile(const Splat& job, const int* tile, float* scratch, unsi
 }
 
 // Sets the bits of `kinds` in each cell of the table whose centre lies within `radius` of a point.
+// A flat table has the cells that hold z = 0.
 GOGMA_FN void mark_ball(const Table& table, const Vec& point, unsigned char kinds, float radius, unsigned char* cells) {
   const Vec p = table.per_cell * point + Vec{-0.5f, -0.5f, -0.5f};
   const float r = radius * table.per_cell;
   for (int x = (int)ceilf(p.x - r); x <= p.x + r; ++x)
     for (int y = (int)ceilf(p.y - r); y <= p.y + r; ++y) {
       const float rest = r * r - (x - p.x) * (x - p.x) - (y - p.y) * (y - p.y), half = sqrtf(larger(rest, 0.0f));
-      for (int z = (int)ceilf(p.z - half); rest >= 0 && z <= p.z + half; ++z) {
-        const unsigned key = tile_key<unsigned>(x, y, z), place = leaf_in_tile<unsigned>(x, y, z);
-        const unsigned long long leaf = find_leaf(table.grid, key, first_slot(table.grid, key), place);
-        if (leaf) cells[leaf * LEAF_CELLS + cell_in_leaf<unsigned>(x, y, z)] |= kinds;
-      }
+      for (int z = (int)ceilf(p.z - half); rest >= 0 && z <= p.z + half; ++z)
+        if (!is_flat(table.grid)) {
+          const unsigned key = tile_key<unsigned>(x, y, z), place = leaf_in_tile<unsigned>(x, y, z);
+          const unsigned long long leaf = find_leaf(table.grid, key, first_slot(table.grid, key), place);
+          if (leaf) cells[leaf * LEAF_CELLS + cell_in_leaf<unsigned>(x, y, z)] |= kinds;
+        } else if (z == 0) {
+          const unsigned long long leaf = table.grid.leaves[flat_place(table.grid, x, y)];
+          if (leaf) cells[leaf * FLAT_LEAF_CELLS + cell_in_flat_leaf(x, y)] |= kinds;
+        }
     }
 }
 
