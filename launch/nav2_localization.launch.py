@@ -15,7 +15,7 @@ from gogma_ros.ros.launching import nav2_nodes, parameters_for
 
 DEFAULTS = get_package_share_path("gogma_ros") / "config" / "nav2.yaml"
 ARGUMENTS = {
-    "map": ("", "The map_server YAML. By default params_file's yaml_filename."),
+    "map": ("", "The map_server YAML. By default params_file's yaml_filename, or else made from site_map."),
     "site_map": ("", "A 3D LiDAR's map, with the same origin. By default the node follows the topic map."),
     "points": ("", "The 3D LiDAR's topic, or several with commas."),
     "scan": ("", "The laser's topic, or several with commas. By default AMCL's scan_topic."),

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.transforms import Affine2D
 
 from gogma_ros.cli.pose_plot import save, view_of
 from gogma_ros.evaluation.trials import Place
 from gogma_ros.geometry import Array, apply, invert, rigid
-from gogma_ros.maps.floor_plan import FREE, OCCUPIED, UNKNOWN
+from gogma_ros.maps.floor_plan import FREE, OCCUPIED, UNKNOWN, FloorPlan
 from gogma_ros.maps.site import Site
 
 _MOST_POINTS, _PIXELS = 400_000, 1500
@@ -40,6 +41,27 @@ def plot_map(path: Path, site: Site, title: str) -> None:
         margin = 0.2 * (high - low) + site.model.target.sigma
         side.set(xlim=above.get_xlim(), ylim=(low - margin, high + margin), xlabel=above.get_xlabel())
         side.set(ylabel="up (m)", title="from the side")
+    save(figure, path)
+
+
+def plot_grid(path: Path, plan: FloorPlan, title: str) -> None:
+    figure = Figure(figsize=(11, 11), layout="constrained")
+    axes = figure.subplots()
+    height, width = plan.states.shape
+    greys = np.zeros(3, np.uint8)
+    greys[[FREE, OCCUPIED, UNKNOWN]] = 255, 0, 205
+    # Each pixel is the darkest of its cells, so that thin walls survive in a large grid.
+    step = max(height, width) // _PIXELS + 1
+    image = np.minimum.reduceat(greys[plan.states], np.arange(0, height, step), axis=0)
+    image = np.minimum.reduceat(image, np.arange(0, width, step), axis=1)
+    T_map_image = Affine2D().scale(step * plan.cell).rotate(plan.yaw).translate(*plan.corner)
+    rows, columns = image.shape
+    placement: dict[str, Any] = {"extent": (0, columns, 0, rows), "transform": T_map_image + axes.transData}
+    axes.imshow(image, "gray", vmin=0, vmax=255, origin="lower", **placement)
+    x, y = T_map_image.transform([(0, 0), (columns, 0), (0, rows), (columns, rows)]).T
+    axes.set(title=f"{title}: cells of {plan.cell:g} m", xlabel="x (m)", ylabel="y (m)")
+    axes.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
+    axes.ticklabel_format(useOffset=False, style="plain")
     save(figure, path)
 
 

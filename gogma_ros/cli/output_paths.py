@@ -7,6 +7,7 @@ from pathlib import Path
 
 from gogma_ros.errors import InputError
 from gogma_ros.io.map_server import image_of, is_grid_file
+from gogma_ros.maps.grid_export import image_beside
 
 _BAGS_AND_MAPS = (".bag", ".db3", ".mcap", ".yaml", ".zstd", ".gmm", ".las", ".laz", ".pcd", ".ply")
 
@@ -27,6 +28,23 @@ def trajectory_path(path: str, inputs: Iterable[str]) -> Path:
     if is_input or (output.exists() and output.suffix.lower() in _BAGS_AND_MAPS):
         raise InputError(f"{output}: a trajectory would destroy that file; name another, such as drive.tum")
     return output
+
+
+def check_grid_path(output: Path, inputs: Iterable[Path]) -> None:
+    """A grid may replace an earlier grid, but no input, other YAML, or image that is not that grid's."""
+    image = output_path(str(image_beside(output)))
+    read = {file for path in inputs for file in (path, *([image_of(path)] if is_grid_file(path) else []))}
+    for written in (output, image):
+        if written.resolve() in (file.expanduser().resolve() for file in read):
+            raise InputError(f"{written}: that is an input; name another grid")
+    try:
+        earlier = (
+            image_of(output).expanduser().resolve() if output.exists() and output.stat().st_size else None
+        )
+    except InputError:
+        raise InputError(f"{output}: that is no grid, and would be destroyed; name another") from None
+    if image.exists() and image.resolve() != earlier:
+        raise InputError(f"{image}: the grid's image would destroy that file; name another grid")
 
 
 def plot_path(path: str) -> Path:

@@ -10,8 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
-from PIL import Image
 from rosbags.interfaces import Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
 from rosbags.rosbag2 import Writer
 from rosbags.typesys import Stores, get_typestore
@@ -23,11 +21,12 @@ from gogma_ros.errors import InputError
 from gogma_ros.geometry import Array, to_quaternion
 from gogma_ros.io.bags import CLOUD_TYPE, LASER_TYPE
 from gogma_ros.io.paths import naming_errors
+from gogma_ros.maps import grid_export
+from gogma_ros.maps.floor_plan import FREE, OCCUPIED, UNKNOWN, FloorPlan
 from gogma_ros.robot.messages import TF_TYPE
 
 _STORE = get_typestore(Stores.ROS2_HUMBLE)
 _CELL = 0.05
-_OCCUPIED, _UNKNOWN, _FREE = 0, 205, 254
 _FLOAT32 = 7
 _LATCHED = Qos(
     history=QosHistory.KEEP_LAST,
@@ -63,11 +62,8 @@ def write_grid(path: Path, building: Building) -> None:
     """The YAML at `path`, and its image beside it."""
     solid, corner = building.solid_cells(_CELL)
     unseen = binary_erosion(solid, border_value=1)
-    pixels = np.where(unseen, _UNKNOWN, np.where(solid, _OCCUPIED, _FREE)).astype(np.uint8)
-    image = path.with_suffix(".pgm")
-    Image.fromarray(np.ascontiguousarray(pixels[::-1])).save(image)
-    place = {"image": image.name, "resolution": _CELL, "origin": [*corner.round(6).tolist(), 0.0]}
-    path.write_text(yaml.safe_dump(place | {"negate": 0, "occupied_thresh": 0.65, "free_thresh": 0.196}))
+    states = np.where(unseen, UNKNOWN, np.where(solid, OCCUPIED, FREE)).astype(np.uint8)
+    grid_export.write_grid(path, FloorPlan(states, _CELL, corner, 0.0))
 
 
 def _record(folder: Path, moments: Sequence[Moment]) -> None:

@@ -23,6 +23,7 @@ from gogma_ros.limits import MAX_GRID_CELLS
 logger = logging.getLogger(__name__)
 
 FREE, OCCUPIED, UNKNOWN = 0, 1, 2
+GRID_SUFFIXES = (".yaml", ".yml")
 
 _MAX_YAML_BYTES = 1 << 20
 _MODES = ("trinary", "scale", "raw")
@@ -48,7 +49,7 @@ class OccupancyGrid:
 
 def is_grid_file(path: Path) -> bool:
     with naming_errors(path):
-        return path.is_file() and path.suffix.lower() in (".yaml", ".yml")
+        return path.is_file() and path.suffix.lower() in GRID_SUFFIXES
 
 
 def image_of(path: Path) -> Path:

@@ -12,6 +12,7 @@ import yaml
 from gogma_ros.errors import InputError
 from gogma_ros.io.bags import LASER_TYPE, Bag
 from gogma_ros.io.paths import naming_errors
+from gogma_ros.maps.grid_export import grid_file_for
 from gogma_ros.robot.settings import PARAMETERS
 
 # The manager asks a dead node to deactivate once its bond times out, and waits for ever unless the new
@@ -59,8 +60,11 @@ def nav2_nodes(
     server, amcl, own, manager = map(read, ("map_server", "amcl", "gogma", "lifecycle_manager_localization"))
     if given["map"]:
         server["yaml_filename"] = given["map"]
+    site_map = given["site_map"] or own.get("map", "")
     if not server.get("yaml_filename"):
-        raise InputError("give the map, as in map:=floor.yaml")
+        if not site_map:
+            raise InputError("give the map, as in map:=floor.yaml or site_map:=site.gmm")
+        server["yaml_filename"] = str(grid_file_for(site_map))
     remappings, extra = first_and_extra(
         {
             "points": given["points"],
@@ -68,7 +72,6 @@ def nav2_nodes(
             "map": amcl.get("map_topic") or server.get("topic_name", ""),
         }
     )
-    site_map = given["site_map"] or own.get("map", "")
     gogma = {"planar": True} | from_amcl(amcl) | own | extra | {"map": site_map, "autostart": False}
     timeout = {"bond_timeout": _RESPAWN_BOND_TIMEOUT} if respawn else {}
     manager = timeout | manager | {"node_names": ["map_server", "gogma"]}

@@ -1,11 +1,13 @@
 """What the launch files make of parameter files and bags, where `launch` itself is not needed."""
 
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 from gogma_ros.errors import InputError
 from gogma_ros.io.bags import CLOUD_TYPE, LASER_TYPE, Bag, Topic
+from gogma_ros.io.map_server import FREE, read_grid
 from gogma_ros.ros.launching import bag_topics, first_and_extra, from_amcl, nav2_nodes, parameters_for
 
 NONE_GIVEN = {"points": "", "scan": "", "imu": "imu", "odom": "odom"}
@@ -78,6 +80,17 @@ def test_under_nav2_the_node_follows_amcls_map_topic_unless_it_has_a_site_map():
     assert nodes["gogma"]["map"] == "" and remappings == [("map", "floor")]
     assert nodes["map_server"] == {"yaml_filename": "floor.yaml"}
     assert under_nav2({}, site_map="site.gmm")[0]["gogma"]["map"] == "site.gmm"
+
+
+def test_given_only_a_site_map_the_launch_makes_the_grid(building_map, tmp_path, monkeypatch):
+    monkeypatch.setenv("ROS_HOME", str(tmp_path))
+    building_map.save(tmp_path / "site.gmm")
+    given = NONE_GIVEN | {"map": "", "site_map": str(tmp_path / "site.gmm")}
+    nodes, _ = nav2_nodes(lambda name: {}, given, respawn=False)
+    assert nodes["gogma"]["map"] == given["site_map"]
+    assert (read_grid(Path(nodes["map_server"]["yaml_filename"])).states == FREE).any()
+    with pytest.raises(InputError, match="give the map"):
+        nav2_nodes(lambda name: {}, given | {"site_map": ""}, respawn=False)
 
 
 def test_with_respawn_the_manager_waits_for_python_to_start_unless_told_otherwise():
