@@ -20,7 +20,7 @@ from gogma_ros.io.bags import CLOUD_TYPE, LASER_TYPE, LIVOX_TYPES
 from gogma_ros.robot.messages import feed_imu, feed_odometry, feed_scan, feed_transforms
 from gogma_ros.robot.robot import Robot
 from gogma_ros.ros.conversions import to_livox_message
-from gogma_ros.ros.polled_subscription import PolledSubscription
+from gogma_ros.ros.polling import PolledSubscription
 from gogma_ros.ros.scan_subscription import ScanSubscription
 
 _STATIC_TF = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import os
 import signal
@@ -40,10 +41,10 @@ def _run(args: list[str] | None, is_stopping: Callable[[], bool]) -> int:
         import rclpy
     except ImportError:
         raise InputError("ROS 2 is not available: source it, or run scripts/setup") from None
-    from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
 
     from gogma_ros.ros.node import GogmaNode
+    from gogma_ros.ros.polling import LightExecutor
 
     try:
         rclpy.init(args=args, signal_handler_options=SignalHandlerOptions.NO)
@@ -52,7 +53,8 @@ def _run(args: list[str] | None, is_stopping: Callable[[], bool]) -> int:
     try:
         node = GogmaNode(is_stopping)
         _send_logs_to(node.get_logger())
-        executor = SingleThreadedExecutor()
+        gc.freeze()  # The imports' objects would make each collection last longer than a scan.
+        executor = LightExecutor()
         executor.add_node(node)
         try:
             status = _spin(executor, node, is_stopping)

@@ -31,7 +31,7 @@ from gogma_ros.ros.map_source import MapSource
 from gogma_ros.ros.memory import Sweeper
 from gogma_ros.ros.outputs import Health
 from gogma_ros.ros.parameters import declare_parameters, extra_scan_topics
-from gogma_ros.ros.polled_subscription import PolledClock
+from gogma_ros.ros.polling import PolledClock
 from gogma_ros.ros.session import Session, Setup
 
 _log = logging.getLogger(__name__)

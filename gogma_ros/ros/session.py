@@ -6,7 +6,6 @@ import logging
 import queue
 import threading
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -23,7 +22,8 @@ from gogma_ros.ros.outputs import Health, MapDisplay, Outputs
 from gogma_ros.ros.pose_file import PoseFile, hint_at
 
 _log = logging.getLogger(__name__)
-_IDLE_SECONDS = 0.025
+# Between steps: as often as map to odom is refreshed, and sooner after a scan, which may await its odometry.
+_IDLE_SECONDS, _AFTER_NEWS_SECONDS = 0.05, 0.025
 # How far the robot may be from its last pose when it takes up an edited map.
 _EDIT_RADIUS = 1.0
 
@@ -43,6 +43,7 @@ class Session:
         self, node: Node, setup: Setup, health: Health, extra_scan_topics: Sequence[str], pose_path: str
     ) -> None:
         self._node, self._setup, self._health = node, setup, health
+        self._posted = setup
         self._robot = Robot(setup.site_map, setup.settings, live=True)
         self._T_map_base: Array | None = None  # as last published
         self._pose_path = pose_path
@@ -63,7 +64,9 @@ class Session:
         self._inbox.put(lambda: self._robot.relocalize(request))
 
     def set_up(self, setup: Setup) -> None:
-        self._inbox.put(lambda: self._set_up(setup))
+        if setup != self._posted:
+            self._posted = setup
+            self._inbox.put(lambda: self._set_up(setup))
 
     def close(self) -> None:
         self._stopping.set()
@@ -74,9 +77,11 @@ class Session:
         self._map_display.close()
 
     def _run(self) -> None:
+        wait = 0.0
         while not self._stopping.is_set():
             try:
-                self._read_inbox(0 if self._robot.is_catching_up else _IDLE_SECONDS)
+                had_news = self._read_inbox(0 if self._robot.is_catching_up else wait)
+                wait = _AFTER_NEWS_SECONDS if had_news else _IDLE_SECONDS
                 self.inputs.poll()
                 self._step()
             except Exception as error:  # A dead thread would leave a node that looks alive.
@@ -89,11 +94,15 @@ class Session:
         if self._pose_file is not None:
             self._pose_file.close()
 
-    def _read_inbox(self, timeout: float) -> None:
-        with suppress(queue.Empty):
-            self._inbox.get(timeout=timeout)()
+    def _read_inbox(self, timeout: float) -> bool:
+        try:
+            first = self._inbox.get(timeout=timeout)
+        except queue.Empty:
+            return False
+        first()
         for _ in range(self._inbox.qsize()):
             self._inbox.get()()
+        return True
 
     def _step(self) -> None:
         robot, outputs, now = self._robot, self._outputs, self._now()

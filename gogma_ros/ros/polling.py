@@ -1,24 +1,38 @@
-"""Subscriptions that their reader empties when it likes, for TF, the IMU, odometry and /clock.
+"""Keeps work away from rclpy's executor: TF, the IMU, odometry and /clock are read when they are wanted.
 
-rclpy's executor rebuilds its whole wait set for each message, which takes far longer than reading it.
+The executor rebuilds its whole wait set for each message, which takes far longer than reading it.
 """
 
 from __future__ import annotations
 
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.exceptions import InvalidHandle
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
+from rclpy.waitable import Waitable
 from rosgraph_msgs.msg import Clock
 
 # Messages that the middleware holds meanwhile: a second of the fastest IMU.
 _DEPTH = 1000
+# QoS events are looked for during part of each period. The part must outlast a tick of the node.
+_EVENT_PERIOD, _EVENT_SECONDS = 3.0, 0.3
+
+
+class LightExecutor(SingleThreadedExecutor):
+    """Each topic adds handlers to the wait set that only warn of a QoS mismatch, and the warning can wait."""
+
+    def can_execute(self, entity: Any) -> bool:
+        if isinstance(entity, Waitable) and time.monotonic() % _EVENT_PERIOD > _EVENT_SECONDS:
+            return False
+        return bool(super().can_execute(entity))
 
 
 class _NeverExecuted(MutuallyExclusiveCallbackGroup):
@@ -53,7 +67,9 @@ class PolledClock:
         """Call it regularly, since rclpy subscribes whenever use_sim_time is set."""
         subscription = next((each for each in node.subscriptions if each.msg_type is Clock), None)
         if subscription is not None and subscription is not self._subscription:
-            subscription.callback_group = _NeverExecuted()
+            # Fast DDS wakes whoever waits for a subscription's events at each of its messages too.
+            for entity in (subscription, *subscription.event_handlers):
+                entity.callback_group = _NeverExecuted()
         self._subscription = subscription
 
     def catch_up(self) -> None:
