@@ -94,8 +94,8 @@ def test_a_node_with_no_gpu_clock_or_scans_says_so_and_still_serves_callers(star
     peer = start(map=room_file, backend="cuda", use_sim_time=True, time_limit=5)
     peer.wait(lambda: peer.status.startswith("no_map") and "cuda" in peer.status.lower())
     assert peer.set("backend", "auto").successful
-    peer.wait(lambda: "nothing has come on /clock" in peer.status)
-    assert peer.values["backend"] == "cpu" and "backend: cpu" in peer.log
+    peer.wait(lambda: "nothing has come on /clock" in peer.status and "backend: cpu" in peer.log)
+    assert peer.values["backend"] == "cpu"
 
     call = peer.begin_call(Trigger, "gogma/relocalize")
     assert peer.set("max_tilt_deg", 20).successful and peer.set("max_tilt_deg", 20.5).successful

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
@@ -128,7 +129,8 @@ def test_it_follows_the_map_topic_and_keeps_its_pose_through_edits(start, floor)
 
 
 def test_a_pose_file_outlasts_the_process_and_cycles_leave_nothing_behind(start, floor, tmp_path):
-    floor.write_text(floor.read_text().replace("- 0.0\n", "- 0.1\n"))
+    keys = yaml.safe_load(floor.read_text())
+    floor.write_text(yaml.safe_dump(keys | {"origin": [*keys["origin"][:2], 0.1]}))
     settings = {"map": floor, "autostart": False, "pose_file": tmp_path / "pose.json"}
     first = Commander(start(**settings))
     first.bring_up()
