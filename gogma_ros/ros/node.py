@@ -22,7 +22,7 @@ from gogma_ros.robot.report import Status
 from gogma_ros.robot.search_job import Request
 from gogma_ros.robot.settings import PARAMETERS
 from gogma_ros.ros.amcl import answer_as_amcl
-from gogma_ros.ros.callers import SERVICE_QOS, Callers
+from gogma_ros.ros.callers import SERVICE_QOS, Callers, insist_on_replies
 from gogma_ros.ros.conversions import to_hint
 from gogma_ros.ros.heartbeat import Heartbeat
 from gogma_ros.ros.lifecycle import Lifecycle
@@ -78,6 +78,7 @@ class GogmaNode(LifecycleNode):
             initial_pose=self._on_initial_pose,
             reinitialize=self._reinitialize,
         )
+        insist_on_replies(self)
         # A ROS-time timer would never fire without /clock, which is when there is most to report.
         self.create_timer(_TICK_SECONDS, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
         advance_soon()

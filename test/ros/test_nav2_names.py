@@ -1,5 +1,6 @@
-"""What needs Nav2's own message types, with stand-ins for those and for the node."""
+"""What needs Nav2's own message types or a starved DDS, with stand-ins for those and for the node."""
 
+import warnings
 from types import SimpleNamespace
 from unittest.mock import Mock
 
@@ -7,7 +8,7 @@ import pytest
 
 pytest.importorskip("rclpy", reason="ROS 2 is not installed")
 
-from gogma_ros.ros import amcl, heartbeat
+from gogma_ros.ros import amcl, callers, heartbeat
 from gogma_ros.ros.conversions import message_class
 
 
@@ -64,3 +65,23 @@ def test_set_initial_pose_is_an_initialpose_where_its_type_is_installed(monkeypa
     if is_installed:
         assert services["set_initial_pose"](SimpleNamespace(pose="here"), "reply") == "reply"
         assert poses == ["here"]
+
+
+@pytest.mark.parametrize("timeouts", [0, 3, 1000])
+def test_a_reply_that_times_out_is_sent_again_but_not_for_ever(caplog, timeouts):
+    tries, sent = [], []
+
+    def send_response(response, header):
+        tries.append(response)
+        if len(tries) > timeouts:
+            return sent.append(response)
+        try:
+            warnings.warn("failed to send response (timeout): ...", RuntimeWarning, stacklevel=1)
+        except RuntimeWarning as warning:
+            raise SystemError("returned a result with an exception set") from warning
+
+    service = SimpleNamespace(send_response=send_response, srv_name="amcl/get_state")
+    callers.insist_on_replies(SimpleNamespace(services=[service]))
+    service.send_response("active", None)
+    assert sent == ([] if timeouts == 1000 else ["active"])
+    assert ("could not reply on amcl/get_state" in caplog.text) == (timeouts == 1000)
