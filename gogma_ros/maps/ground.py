@@ -17,6 +17,8 @@ _STEP, _UNSEEN_SLOPE, _JOIN_REACH = 0.12, 0.08, 5.0  # across ground that was no
 _LOWEST_STOREY = 1.8
 _SMALLEST_FLOOR, _WIDE = 2.0, 40.0  # square metres; the second is more than the top of a lorry
 _STACKED_SHARE = 0.1  # of the floor; a bridge or a small mezzanine covers less
+_FLOOR_SHARE = 0.2  # of all tiles with a patch; with the floor cut away, the tops of things cover less
+_WALLED_SHARE = 0.02  # of a storey's patches lie beside a wall, and hardly any of a desk's
 _PLANE_TILES = 7
 
 
@@ -24,11 +26,12 @@ def find_ground(points: Array, side: float, near: float | None) -> LevelPatches:
     """At most one patch to a tile. `near` is the floor's z, roughly; several storeys need it."""
     patches = LevelPatches.of(points, side)
     heights, surfaces = patches.heights, patches.surfaces
-    areas = np.bincount(surfaces) * side**2
-    is_floor = _are_floors(patches, areas >= _SMALLEST_FLOOR, is_lenient=near is not None)
-    if not is_floor.any():
+    areas = np.bincount(surfaces).astype(float) * side**2
+    is_floor = _are_floors(patches, areas, is_lenient=near is not None)
+    is_wide = (is_floor & (areas >= min(_WIDE, areas[is_floor].max(initial=0))))[surfaces]
+    is_room = (is_floor & (np.bincount(surfaces, patches.wall_above) > 0))[surfaces] & (patches.smears == 0)
+    if np.count_nonzero(is_wide | is_room) <= _FLOOR_SHARE * patches.columns().max(initial=0):
         raise InputError("the map shows no floor, so nothing tells where a robot can drive")
-    is_wide = (is_floor & (areas >= min(_WIDE, areas[is_floor].max())))[surfaces]
 
     storeys = _storeys(patches[is_wide & (patches.smears < _STEP)], side)  # Treetops are never that crisp.
     listed = ", ".join(f"{round(z, 1) + 0.0:.1f}" for z in storeys or [float(np.median(heights[is_wide]))])
@@ -50,21 +53,29 @@ def find_ground(points: Array, side: float, near: float | None) -> LevelPatches:
     return floor[_one_to_a_tile(floor, floor.heights if near is None else np.abs(floor.heights - near))]
 
 
-def _are_floors(patches: LevelPatches, is_large: Mask, *, is_lenient: bool) -> Mask:
+def _are_floors(patches: LevelPatches, areas: Array, *, is_lenient: bool) -> Mask:
     """For each surface, whether it is a floor, and not a ceiling or the top of furniture."""
 
     def share(chosen: Mask) -> Array:
         return np.bincount(patches.surfaces, chosen) / np.bincount(patches.surfaces)
 
-    # Walls rise from a floor, and only hang from a ceiling. An upper floor has about as much of each.
+    # Walls rise from a floor, and only hang from a ceiling.
     above, below = share(patches.wall_above), share(patches.wall_below)
-    is_floor = is_large & (above >= (0.25 if is_lenient else 0.7) * below)
-    # So has the ceiling under it, but no room.
-    is_floor &= (below <= above / 4) | (share(patches.headrooms < _LOWEST_STOREY) < 0.75)
-    is_over_floor = np.zeros(len(patches.heights), bool)
-    is_over_floor[1:] = (np.diff(patches.columns()) == 0) & (np.diff(patches.heights) < _LOWEST_STOREY)
-    is_over_floor[1:] &= is_floor[patches.surfaces[:-1]] & (np.diff(patches.surfaces) != 0)
-    return is_floor & (share(is_over_floor) < 0.25)
+    is_floor = (areas >= _SMALLEST_FLOOR) & (above >= below / 4)
+    # Of two surfaces with no room between, the upper is furniture, unless the lower is the ceiling below.
+    lower, upper = patches.surfaces[:-1], patches.surfaces[1:]
+    is_pair = (
+        (np.diff(patches.columns()) == 0) & (np.diff(patches.heights) < _LOWEST_STOREY) & (lower != upper)
+    )
+    is_storey = is_floor & (areas >= _WIDE) & (above > _WALLED_SHARE)
+    is_roofed = share(np.append(is_pair & is_storey[upper], False)) > 0.25
+    is_low = share(patches.headrooms < _LOWEST_STOREY) > 0.75
+    is_ceiling = (below > above / 4) & (is_roofed | is_low)
+    is_floor &= ~is_ceiling
+    # Unlike a mezzanine's underside, an upper floor has as much wall above as below, or a ceiling under it.
+    if not is_lenient:
+        is_floor &= (above >= 0.7 * below) | (share(np.append(False, is_pair & is_ceiling[lower])) > 0.25)
+    return is_floor & (share(np.append(False, is_pair & is_floor[lower])) < 0.25)
 
 
 def _storeys(floors: LevelPatches, side: float) -> list[float]:

@@ -140,14 +140,25 @@ def test_of_several_storeys_the_user_picks_one(has_ramp):
 
 @pytest.mark.parametrize("slab", [0.35, 0.9])
 def test_upstairs_the_ceiling_below_is_neither_floor_nor_pit(slab):
+    half = room(2.7 + slab)[room(2.7 + slab)[:, 0] < 7]
+    assert states(grid(room(), half, floor=3), (0.3, 6.7), (0.3, 7.7)) == {FREE}
     upper = outside(room(2.7 + slab), (4, 5.5), (3, 4.5))
     assert states(grid(room(), upper, floor=3), (0.3, 11.7), (0.3, 7.7)) == {FREE}
 
 
+def test_many_small_rooms_make_one_floor():
+    rooms = [walls((x, x + 3), (y, y + 3), (0, 2)) for x in range(0, 12, 3) for y in (0, 3)]
+    plan = grid(lattice((0, 12), (0, 6), 0), *rooms)
+    assert all(states(plan, (x + 0.4, x + 2.6), y + 1.5) == {FREE} for x in range(0, 12, 3) for y in (0, 3))
+
+
+CRATES = np.vstack([lattice((x, x + 2 + (x == y == 8)), (y, y + 2), 1) for x in (0, 4, 8) for y in (0, 4, 8)])
+
+
 @pytest.mark.parametrize(
     "points",
-    [walls((0, 12), (0, 8), (0, 2.7)), lattice((0, 1), (0, 1), 0)[:5], room()[room()[:, 2] > 0.5]],
-    ids=["walls", "a few points", "walls and a ceiling"],
+    [walls((0, 12), (0, 8), (0, 2.7)), lattice((0, 1), (0, 1), 0)[:5], room()[room()[:, 2] > 0.5], CRATES],
+    ids=["walls", "a few points", "walls and a ceiling", "crates"],
 )
 def test_a_cloud_with_no_floor_is_refused(points):
     with pytest.raises(InputError, match="no floor"):
