@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import secrets
 import struct
 import zlib
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gogma_ros.errors import InputError
-from gogma_ros.io.paths import MAP_MAGIC, first_bytes, naming_errors
+from gogma_ros.io.paths import MAP_MAGIC, first_bytes, naming_errors, replacing
 from gogma_ros.limits import MAX_CLOUD_POINTS, MAX_COMPONENTS, MAX_GRID_CELLS
 from gogma_ros.maps.floor_plan import FloorPlan
 
@@ -74,20 +73,9 @@ def write_map_file(path: Path, contents: MapFile) -> None:
     header = json.dumps({**stated, "rows": rows}).encode()
     parts: list[Any] = [header, *(array.data for array in arrays.values())]
 
-    with naming_errors(path):
-        destination = Path(os.path.realpath(path))
-        if destination.exists() and not destination.is_file():
-            raise InputError("not a regular file")
-        draft = destination.with_name(f".{destination.name}.{secrets.token_hex(4)}.part")
-        try:
-            with draft.open("xb") as file:
-                file.write(_PREAMBLE.pack(MAP_MAGIC, VERSION, len(header), _checksum(parts)))
-                file.writelines(parts)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(destination)
-        finally:
-            draft.unlink(missing_ok=True)
+    with replacing(path) as file:
+        file.write(_PREAMBLE.pack(MAP_MAGIC, VERSION, len(header), _checksum(parts)))
+        file.writelines(parts)
 
 
 def read_map_file(path: Path) -> MapFile:

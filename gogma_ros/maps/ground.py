@@ -20,18 +20,21 @@ _STACKED_SHARE = 0.1  # of the floor; a bridge or a small mezzanine covers less
 _FLOOR_SHARE = 0.2  # of all tiles with a patch; with the floor cut away, the tops of things cover less
 _WALLED_SHARE = 0.02  # of a storey's patches lie beside a wall, and hardly any of a desk's
 _PLANE_TILES = 7
+_NO_FLOOR = "the map shows no floor, so nothing tells where a robot can drive"
 
 
 def find_ground(points: Array, side: float, near: float | None) -> LevelPatches:
     """At most one patch to a tile. `near` is the floor's z, roughly; several storeys need it."""
     patches = LevelPatches.of(points, side)
     heights, surfaces = patches.heights, patches.surfaces
+    if len(heights) == 0:
+        raise InputError(_NO_FLOOR)
     areas = np.bincount(surfaces).astype(float) * side**2
     is_floor = _are_floors(patches, areas, is_lenient=near is not None)
     is_wide = (is_floor & (areas >= min(_WIDE, areas[is_floor].max(initial=0))))[surfaces]
     is_room = (is_floor & (np.bincount(surfaces, patches.wall_above) > 0))[surfaces] & (patches.smears == 0)
     if np.count_nonzero(is_wide | is_room) <= _FLOOR_SHARE * patches.columns().max(initial=0):
-        raise InputError("the map shows no floor, so nothing tells where a robot can drive")
+        raise InputError(_NO_FLOOR)
 
     storeys = _storeys(patches[is_wide & (patches.smears < _STEP)], side)  # Treetops are never that crisp.
     listed = ", ".join(f"{round(z, 1) + 0.0:.1f}" for z in storeys or [float(np.median(heights[is_wide]))])

@@ -28,7 +28,7 @@ needs_a_full_disk = pytest.mark.skipif(not os.path.exists("/dev/full"), reason="
 
 @pytest.fixture
 def cloud(tmp_path, twins):
-    np.save(tmp_path / "cloud.npy", twins.surface_points(0.5))
+    np.save(tmp_path / "cloud.npy", twins.surface_points(0.8))
     return str(tmp_path / "cloud.npy")
 
 

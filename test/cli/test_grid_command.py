@@ -92,7 +92,7 @@ def test_the_launchs_grid_is_made_once_and_again_when_the_map_changes(folder, tw
     made, shape = os.stat(first).st_ino, read_grid(first).states.shape
     assert os.stat(grid_file_for("site.gmm")).st_ino == made
     assert grid_file_for(first) == first
-    Map.build(twins.surface_points(0.4), up=(0, 0, 1)).save("site.gmm")
+    Map.build(twins.surface_points(0.6), up=(0, 0, 1)).save("site.gmm")
     second = grid_file_for("site.gmm")
     assert read_grid(second).states.shape != shape
     assert set((folder / "home").rglob("*.*")) == {second, second.with_suffix(".pgm")}
