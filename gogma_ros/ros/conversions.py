@@ -9,7 +9,7 @@ import array
 import importlib
 import math
 import struct
-from functools import cache
+from functools import cache, lru_cache
 from types import SimpleNamespace
 from typing import Any
 
@@ -116,5 +116,11 @@ def to_hint(message: PoseWithCovarianceStamped, frame: str) -> Hint:
 
 
 def _to_quaternion(transform: Array) -> Quaternion:
-    x, y, z, w = map(float, quaternion_from_matrix(transform))
+    x, y, z, w = _xyzw(np.asarray(transform, np.float64).tobytes())
     return Quaternion(x=x, y=y, z=z, w=w)
+
+
+@lru_cache(4)
+def _xyzw(transform: bytes) -> tuple[float, ...]:
+    """tf_transformations solves an eigenproblem for this, and map to odom is sent again unchanged."""
+    return tuple(map(float, quaternion_from_matrix(np.frombuffer(transform).reshape(4, 4))))
