@@ -21,7 +21,8 @@ _TILT_EXCESS = 1.4
 # Cubes this many depths below the finest table's own are bounded from the components too.
 _EXACT_FROM = 2
 _DEPTHS_BELOW_TABLES = 12
-_ROOT_TURN = np.pi / 8
+# Wider roots rule out little. But a search of every attitude has so many that even that little pays.
+_ROOT_TURN, _ROOT_TURN_ON_ALL_FACES = np.pi / 8, np.pi / 5
 _ROOTS_AT_ONCE = 1 << 18
 _FACES = np.array(
     [
@@ -79,7 +80,8 @@ def plan(target: Target, tables: list[Table], source: Source, domain: Domain) ->
     def turn_for(half_shift: float) -> float:
         return _TURN_PER_SHIFT * half_shift / reach
 
-    top = max(1, sum(turn_for(2 * table.cell) <= _ROOT_TURN for table in tables) - 1)
+    root_turn = _ROOT_TURN_ON_ALL_FACES if domain.max_tilt > np.pi / 4 else _ROOT_TURN
+    top = max(1, sum(turn_for(2 * table.cell) <= root_turn for table in tables) - 1)
     half_shift = 2 * tables[top].cell
     yaws = int(np.ceil(np.pi / turn_for(half_shift)))
     widest = min(domain.max_tilt, np.pi / 4)
