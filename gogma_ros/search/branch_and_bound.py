@@ -9,7 +9,6 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import islice
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from gogma_ros.kernels.operands import Source, Target
 from gogma_ros.kernels.structs import Cubes, Float32, Split
 from gogma_ros.search.deadline import Deadline
 from gogma_ros.search.domain import Domain, plan
+from gogma_ros.search.frontier import Frontier
 from gogma_ros.search.optima import Optima
 from gogma_ros.search.vicinity import Vicinity
 
@@ -37,6 +37,7 @@ _FIRST_STEP, _LONGEST_STEP, _GROWTH = 0.02, 0.1, 2.5
 # Local alignments for each batch: this many, or one for so many children in a GPU's larger batches.
 _LEAST_STARTS, _CUBES_PER_START = 16, 1 << 16
 _SELECTED_AT_ONCE = 1 << 15  # cubes, whose poses take far more memory than they do
+_SMALL_BELOW_BASINS = 3  # depths; from here on cubes are bounded from the components, at far greater cost
 _ROUNDING = 1e-6  # of a threshold, to single precision
 _LOOKUPS_PER_CLIMB = 500  # for each component: what a local alignment costs
 
@@ -94,7 +95,7 @@ class Search:
                 threshold = min(threshold, self._needed())
             if not self._pass_down_to(threshold):
                 break
-            cost = self.lookups - before
+            cost = self.lookups - before or last_cost
             growth = max(cost / last_cost, 1.01) if last_cost else _GROWTH
             step, last_cost = step * float(np.clip(np.log(_GROWTH) / np.log(growth), 0.5, 2)), cost
             # A mixture that is not levelled peaks far above any score, and that stretch holds no pose.
@@ -114,7 +115,7 @@ class Search:
     def rule_out(self, vicinity: Vicinity, threshold: float, lookups: float = np.inf) -> bool:
         """Prove that no pose outside the vicinity scores above the threshold.
 
-        False as soon as one does, or when the look-ups or the time are spent.
+        False as soon as one does, or a cube too small to split may, or the look-ups or the time are spent.
         """
         if len(self.rivals(vicinity, threshold)):
             return False
@@ -129,9 +130,10 @@ class Search:
             return np.concatenate([vicinity.leaving(part, split) for part in parts])
 
         for _ in self._descend(lambda _: threshold, select):
-            if self._deadline.passed or self.lookups > most or len(self.rivals(vicinity, threshold)):
+            is_spent = self._deadline.passed or self.lookups > most
+            if is_spent or self._unresolved > threshold or len(self.rivals(vicinity, threshold)):
                 return False
-        return self._unresolved <= threshold
+        return True
 
     def _needed(self) -> float:
         """The threshold of a pass that would certify the best pose, and meet a twin of it."""
@@ -142,8 +144,19 @@ class Search:
         has_work_to_spare = self.lookups < self._rival_lookups
         return min(self._needed(), self.optima.best - self._margin) if has_work_to_spare else self._needed()
 
+    def _would_repeat(self, threshold: float) -> bool:
+        """With kinds a basin's bound counts whole components, so close thresholds meet the same cubes."""
+        is_certified = self.optima.best + self._epsilon + _ROUNDING >= self.ceiling
+        if self._finest.kinds is None or not is_certified or self.searched_to == self._finest.ceiling:
+            return False
+        ends = np.array([threshold - _ROUNDING, self.searched_to + _ROUNDING])
+        return not np.ptp(np.floor((ends - self._finest.margin) * self._components))
+
     def _pass_down_to(self, lowest: float) -> bool:
         """Meet every basin above a threshold, and enter those that could beat the best. False if stopped."""
+        if self._would_repeat(highest := max(lowest, self._goal())):
+            self.searched_to = min(self.searched_to, highest)
+            return True
         highest = lowest
 
         def threshold_at(depth: int) -> float:
@@ -172,16 +185,14 @@ class Search:
     ) -> Iterator[None]:
         """Yields after each batch."""
         jobs = self._tree.jobs
-        roots = self._tree.root_batches()
-        stack: list[tuple[int, Cubes]] = []
-        while stack or (stack := [(0, batch) for batch in islice(roots, 1)]):
-            depth, cubes = stack.pop()
+        frontier = Frontier(self._tree.root_batches(), self._basin_depth + _SMALL_BELOW_BASINS)
+        for depth, cubes in frontier:
             threshold = threshold_at(depth)
             if threshold == np.inf:
                 continue
             size = self._backend.batch_size(jobs[depth])
             if len(cubes) > size:
-                stack.append((depth, cubes[size:]))
+                frontier.put_back(depth, cubes[size:])
             # Down to the basins the threshold is the same, and nothing here needs the cubes.
             ahead = jobs[depth : max(depth, self._basin_depth) + 1]
             finest = self._finest if select is None and depth <= self._basin_depth else None
@@ -199,7 +210,7 @@ class Search:
                 if estimates is not None or depth > self._basin_depth:
                     self._align_from(children, estimates, max(_LEAST_STARTS, bounded[-1] // _CUBES_PER_START))
                 if depth + 1 < len(jobs):
-                    stack.append((depth + 1, children))
+                    frontier.add(depth + 1, children)
                 else:
                     self._unresolved = max(self._unresolved, float(children["bound"].max()))
             yield

@@ -160,6 +160,20 @@ def test_a_lesser_twin_is_found_just_inside_the_margin_and_ruled_out_just_outsid
     assert case.search().rule_out(vicinity, score + 0.08)
 
 
+def test_a_pass_that_would_meet_the_same_basins_as_the_last_is_skipped():
+    def searched(skips):
+        search = case_of(20, 40).search()
+        if not skips:
+            search._would_repeat = lambda _: False
+        search.run(0.1, margin=0.1)
+        return search
+
+    skipping, plodding = searched(True), searched(False)
+    assert skipping.cubes < 0.8 * plodding.cubes
+    assert (skipping.ceiling, skipping.searched_to) == (plodding.ceiling, plodding.searched_to)
+    assert skipping.optima.best == plodding.optima.best
+
+
 def test_kinds_take_only_components_that_can_be_counted():
     with pytest.raises(ValueError, match="equal components"):
         Source(np.zeros((2, 3)), np.ones(2), Wanted(np.zeros(2), np.zeros(2)))

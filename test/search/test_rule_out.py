@@ -109,6 +109,17 @@ def test_a_proof_that_is_cut_short_proves_nothing():
     assert not fresh_search(case, deadline=Deadline(0)).rule_out(vicinity, 0.9)
 
 
+def test_a_proof_ends_at_the_first_cube_that_it_can_neither_split_nor_rule_out():
+    """No bound closes on a score to within the tails that it allows for."""
+    rival = pose_at([20, 0, 0])
+    case, vicinity = planted(rival, 0.9), Vicinity(TRUTH, 4 * SIGMA, ANGLE)
+    score, clear, doomed = peak(case, rival), fresh_search(case, 0), fresh_search(case, 0)
+    assert clear.rule_out(vicinity, score + HAIR)
+    assert not doomed.rule_out(vicinity, score + 2e-5, 100 * clear.lookups)
+    assert not len(doomed.rivals(vicinity, score + 2e-5))
+    assert doomed.lookups < 5 * clear.lookups
+
+
 def best_outside(case, vicinity):
     """Brute force in a flat map: a grid of x, y and yaw, then a climb from each of its best poses."""
     side, yaws = np.arange(-2, 2, SIGMA), np.arange(0, 360, 6)
