@@ -30,7 +30,11 @@
     # Seconds of scans to join by odometry. Try 1.0 for a sparse or narrow sensor.
     gather_time: 0.0
 
-    # True searches first within 3 m of this pose, in metres and radians.
+    # While scans say too little, odometry carries the pose until it is uncertain by this many metres.
+    # 0 publishes only poses that a scan has confirmed.
+    max_sigma: 1.5
+
+    # True starts from this pose, in metres and radians, unless the first scan contradicts it.
     set_initial_pose: false
     initial_pose: {x: 0.0, y: 0.0, z: 0.0, yaw: 0.0}
     # A file that keeps the last pose over a restart, such as ~/.ros/gogma_pose.json. It beats initial_pose.

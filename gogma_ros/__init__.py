@@ -8,23 +8,36 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from gogma_ros.errors import InputError
+    from gogma_ros.filter.result import Estimate, Result, Rival
     from gogma_ros.io.clouds import read_cloud
-    from gogma_ros.localization import localize
+    from gogma_ros.localizer import Localizer, localize
     from gogma_ros.maps.site_map import Map
     from gogma_ros.mixtures.mixture import Mixture
     from gogma_ros.registration.register import register
-    from gogma_ros.verdict.result import Result, Rival
 
-__all__ = ["InputError", "Map", "Mixture", "Result", "Rival", "localize", "read_cloud", "register"]
+__all__ = [
+    "Estimate",
+    "InputError",
+    "Localizer",
+    "Map",
+    "Mixture",
+    "Result",
+    "Rival",
+    "localize",
+    "read_cloud",
+    "register",
+]
 
 # Imported on first use, so that the node can take over Ctrl-C before NumPy and SciPy load.
 _HOMES = {
     "InputError": "errors",
+    "Estimate": "filter.result",
+    "Localizer": "localizer",
     "Map": "maps.site_map",
     "Mixture": "mixtures.mixture",
-    "Result": "verdict.result",
-    "Rival": "verdict.result",
-    "localize": "localization",
+    "Result": "filter.result",
+    "Rival": "filter.result",
+    "localize": "localizer",
     "read_cloud": "io.clouds",
     "register": "registration.register",
 }

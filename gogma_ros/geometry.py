@@ -10,6 +10,8 @@ from scipy.spatial.transform import Rotation
 
 Array: TypeAlias = NDArray[np.float64]
 
+_CROSS = np.cross(np.eye(3), np.eye(3)[:, None]).reshape(3, 9)  # a vector times this is its `skew`
+
 
 def rigid(rotation: ArrayLike | None = None, translation: ArrayLike | None = None) -> Array:
     """The transform that applies a 3x3 rotation, then a translation."""
@@ -57,9 +59,43 @@ def skew(vector: Array) -> Array:
     return np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
 
 
+def rotations(vectors: Array) -> Array:
+    """The matrices of (n, 3) rotation vectors. Written out, since SciPy's checks take far longer."""
+    angles = np.sqrt((vectors**2).sum(axis=1))[:, None, None] + 1e-30
+    cross = (vectors @ _CROSS).reshape(-1, 3, 3) / angles
+    return np.asarray(np.eye(3) + np.sin(angles) * cross + (1 - np.cos(angles)) * cross @ cross)
+
+
+def shifted(pose: Array, steps: Array) -> Array:
+    """The pose after each of the (n, 6) steps: a shift, and a turn about its origin and the outer axes."""
+    poses = np.repeat(pose[None], len(steps), axis=0)
+    poses[:, :3, :3] = rotations(steps[:, 3:]) @ pose[:3, :3]
+    poses[:, :3, 3] += steps[:, :3]
+    return poses
+
+
+def steps_to(poses: Array, start: Array) -> Array:
+    """The inverse of `shifted`."""
+    turns = (poses[:, :3, :3] @ start[:3, :3].T).reshape(-1, 9)
+    axes, cosines = turns @ _CROSS.T / 2, (turns[:, ::4].sum(axis=1, keepdims=True) - 1) / 2
+    sines = np.sqrt((axes**2).sum(axis=1, keepdims=True)) + 1e-30
+    vectors = axes / sines * np.arctan2(sines, cosines)
+    if (cosines < -0.999).any():  # Half a turn has no sine to show its axis.
+        vectors = Rotation.from_matrix(turns.reshape(-1, 3, 3)).as_rotvec()
+    return np.hstack([poses[:, :3, 3] - start[:3, 3], vectors])
+
+
+def carried_covariance(covariance: Array, arm: Array) -> Array:
+    """A pose's covariance, for a point that is fixed to it and lies at `arm` from it."""
+    jacobian = np.eye(6)
+    jacobian[:3, 3:] = -skew(arm)
+    return jacobian @ covariance @ jacobian.T
+
+
 def turned_covariance(transform: Array, covariance: Array) -> Array:
     """A pose's 6x6 covariance, along the axes of the frame that `transform` carries it into."""
-    turn = np.kron(np.eye(2), transform[:3, :3])
+    turn = np.zeros((6, 6))
+    turn[:3, :3] = turn[3:, 3:] = transform[:3, :3]
     return turn @ covariance @ turn.T
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gogma_ros.cli.pose_plot import draw_result, save
+from gogma_ros.filter.result import Result
 from gogma_ros.geometry import Array
 from gogma_ros.registration.register import Trace
-from gogma_ros.verdict.result import Result
 
 
 def plot_registration(

@@ -12,12 +12,12 @@ from gogma_ros.cli.progress import progress_bar
 from gogma_ros.errors import printable
 from gogma_ros.evaluation.scanner import Scanner
 from gogma_ros.evaluation.trials import OUTCOMES, Place, run_trials
+from gogma_ros.filter.result import Result
 from gogma_ros.geometry import Array
 from gogma_ros.io.paths import existing_path
 from gogma_ros.kernels.backend import BACKENDS, choose_backend
-from gogma_ros.localization import localize
+from gogma_ros.localizer import localize
 from gogma_ros.maps.site_map import open_map, site_of
-from gogma_ros.verdict.result import Result
 
 _CAVEAT = "Scans made from the map flatter it: real ones also see clutter, change and what was never mapped."
 _FLAT_HEADINGS, _CLOUD_HEADINGS = 8, 2  # a laser sees less, and is searched for far sooner

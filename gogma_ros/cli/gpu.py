@@ -14,6 +14,7 @@ import numpy as np
 
 from gogma_ros.compiled import installed_version
 from gogma_ros.demo.simulation import generate_building
+from gogma_ros.filter.result import Result
 from gogma_ros.geometry import separation
 from gogma_ros.kernels.backend import GPU, Backend, choose_backend
 from gogma_ros.kernels.cpu import Cpu
@@ -21,9 +22,8 @@ from gogma_ros.kernels.cuda.check import check_scene, threshold_at
 from gogma_ros.kernels.cuda.launcher import Job
 from gogma_ros.kernels.operands import ALIGN_REACH
 from gogma_ros.kernels.structs import AlignOptions
-from gogma_ros.localization import localize
+from gogma_ros.localizer import localize
 from gogma_ros.maps.site_map import Map
-from gogma_ros.verdict.result import Result
 
 _EXAMPLES = """examples:
   gogma gpu

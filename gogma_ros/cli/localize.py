@@ -8,11 +8,11 @@ from pathlib import Path
 
 from gogma_ros.cli.progress import progress_bar
 from gogma_ros.cli.searching import add_search_options, check_search_options, search_each
+from gogma_ros.filter.result import Result
 from gogma_ros.geometry import Array
-from gogma_ros.localization import localize
-from gogma_ros.maps.site_map import open_map, site_of
-from gogma_ros.verdict.result import DEFAULT_MIN_SCORE, Result
-from gogma_ros.verdict.scan_points import misfits
+from gogma_ros.localizer import localize, misfits
+from gogma_ros.maps.site_map import open_map
+from gogma_ros.settings import DEFAULT_MIN_SCORE
 
 _EXAMPLES = """examples:
   gogma localize site.gmm scan.pcd
@@ -74,6 +74,6 @@ def run(args: argparse.Namespace) -> int:
     def draw(path: Path, points: Array, result: Result) -> None:
         from gogma_ros.cli.pose_plot import plot_result
 
-        plot_result(path, site_map.points, points, result, misfits(site_of(site_map), points, result.pose))
+        plot_result(path, site_map.points, points, result, misfits(site_map, points, result.pose))
 
     return search_each(args, args.scans, search, draw)

@@ -21,12 +21,12 @@ def output_path(path: str) -> Path:
     return output
 
 
-def trajectory_path(path: str, inputs: Iterable[str]) -> Path:
+def text_path(path: str, inputs: Iterable[str], kind: str, example: str) -> Path:
     """It may have any name, but may not replace one of `inputs`, or a file that belongs to a bag or map."""
     output = output_path(path)
     is_input = output.resolve() in (Path(given).expanduser().resolve() for given in inputs)
     if is_input or (output.exists() and output.suffix.lower() in _BAGS_AND_MAPS):
-        raise InputError(f"{output}: a trajectory would destroy that file; name another, such as drive.tum")
+        raise InputError(f"{output}: a {kind} would destroy that file; name another, such as {example}")
     return output
 
 

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from gogma_ros.errors import printable_lines
+from gogma_ros.filter.result import Result
 from gogma_ros.geometry import Array, apply
 from gogma_ros.io.paths import replacing
-from gogma_ros.verdict.result import Result
 
 _MAP_POINTS, _SCAN_POINTS = 200_000, 20_000
 Misfits = tuple[Array, Array]  # the points of the scan that are unmapped, and those that contradict the map

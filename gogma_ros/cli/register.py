@@ -8,12 +8,12 @@ import threading
 from pathlib import Path
 
 from gogma_ros.cli.searching import add_search_options, check_search_options, search_each
+from gogma_ros.filter.result import Result
 from gogma_ros.geometry import Array
 from gogma_ros.io.clouds import read_cloud
 from gogma_ros.io.paths import naming_errors
 from gogma_ros.registration.options import BOUNDS, MIXTURES, Options
 from gogma_ros.registration.register import Registrar, Trace
-from gogma_ros.verdict.result import Result
 
 _EXAMPLES = """examples:
   gogma register model.ply scan.ply

@@ -3,29 +3,33 @@
 from __future__ import annotations
 
 import argparse
+import csv
 import logging
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
-from gogma_ros.cli.output_paths import plot_path, trajectory_path
+from gogma_ros.cli.output_paths import plot_path, text_path
 from gogma_ros.cli.progress import progress_bar
 from gogma_ros.cli.streams import text_file
 from gogma_ros.errors import InputError
+from gogma_ros.filter.motion_model import Gaussian
 from gogma_ros.geometry import Array, to_quaternion
 from gogma_ros.io.bags import Bag
 from gogma_ros.maps.site_map import Map
-from gogma_ros.robot.replay import replay, scan_topics, unmounted_sensor
-from gogma_ros.robot.settings import PARAMETERS, Settings
+from gogma_ros.robot.replay import Skipped, replay, scan_topics, unmounted_sensor
+from gogma_ros.robot.report import Report, heading
 from gogma_ros.robot.transforms import SECOND
+from gogma_ros.settings import PARAMETERS, Settings
 
 _log = logging.getLogger(__name__)
 
+_LOG_COLUMNS = "stamp", "state", "x", "y", "z", "yaw", "sigma_m", "confidence", "reason"
 _DESCRIPTION = """\
 Localize and track through a bag as the node would, with no ROS. Each pose of the base is one TUM line:
-stamp x y z qx qy qz qw. A scan that does not fit gets no line, and makes the exit status 1.
+stamp x y z qx qy qz qw. A scan that gets no pose has no line, and makes the exit status 1.
 """
 _EXAMPLES = """\
 examples:
@@ -53,7 +57,10 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
         default=[],
         help="the scans' topic, if the bag has several; repeat it to join sensors",
     )
-    parser.add_argument("--plot", metavar="FILE.png", help="draw the trajectory on the map")
+    parser.add_argument(
+        "--log", metavar="FILE.csv", help="a row for each scan: its state, pose and the reason"
+    )
+    parser.add_argument("--plot", metavar="FILE.png", help="draw the trajectory and its outages on the map")
     parser.add_argument(
         "-p",
         "--param",
@@ -68,34 +75,71 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
 def run(args: argparse.Namespace) -> int:
     given = dict(map(_parameter, args.param))
     settings = Settings().updated(given)
-    output_file = trajectory_path(args.output, (args.map, args.bag)) if args.output else None
+    inputs = args.map, args.bag
+    output_file = text_path(args.output, inputs, "trajectory", "drive.tum") if args.output else None
+    log_file = text_path(args.log, (*inputs, args.output or ""), "log", "drive.csv") if args.log else None
     plot = plot_path(args.plot) if args.plot else None
     with Bag(args.bag) as bag:
         for name in args.topic:  # before the map, which may take long to build
             bag.scan_topic(name)
         site_map = Map.load(args.map)
         topics = scan_topics(bag, args.topic, site_map)
-        counts = [bag.topics[topic].count for topic in topics]
-        scans = min(counts)  # Joined sensors go at the pace of the slowest.
+        scans = min(
+            bag.topics[topic].count for topic in topics
+        )  # Joined sensors go at the pace of the slowest.
         if (sensor := unmounted_sensor(bag, topics[0], settings.base_frame_id)) is not None:
             missing = f"the bag has no transform from {settings.base_frame_id} to {sensor}"
             if "base_frame_id" in given:
                 raise InputError(missing)
             _log.warning("%s, so the poses are those of %s", missing, sensor)
             settings = settings.updated({"base_frame_id": sensor})
-        trajectory: list[tuple[int, Array]] = []
-        with _opened(output_file) as output, progress_bar("replaying") as report:
-            for done, estimates in enumerate(replay(site_map, bag, topics, settings), 1):
-                for estimate in estimates:
-                    trajectory.append((estimate.stamp, estimate.T_map_base))
-                    print(_tum_line(*trajectory[-1]), file=output)
-                report(min(done / sum(counts), 1.0))
-    print(f"{len(trajectory)} of {scans} scans got a pose", file=sys.stderr)
+        reports = replay(site_map, bag, topics, settings)
+        with _opened(output_file, sys.stdout) as output, _opened(log_file, None) as log:
+            positions = _write(reports, output, log, scans)
+    posed = sum(position is not None for _, position in positions)
+    print(f"{posed} of {scans} scans got a pose", file=sys.stderr)
     if plot:
         from gogma_ros.cli.trajectory_plot import plot_trajectory
 
-        plot_trajectory(plot, site_map.points, trajectory, scans)
-    return 0 if len(trajectory) >= scans else 1
+        plot_trajectory(plot, site_map.points, positions, scans)
+    return 0 if posed >= scans else 1
+
+
+def _write(
+    reports: Iterable[Report | Skipped], output: TextIO | None, log: TextIO | None, scans: int
+) -> list[tuple[int, Array | None]]:
+    """Returns each scan's stamp, and the base's position if it has one."""
+    rows = log and csv.writer(log, lineterminator="\n")
+    if rows:
+        rows.writerow(_LOG_COLUMNS)
+    positions = []
+    with progress_bar("replaying") as progress:
+        for report in reports:
+            T_map_base = report.T_map_base if isinstance(report, Report) else None
+            positions.append((report.stamp, None if T_map_base is None else T_map_base[:3, 3]))
+            if T_map_base is not None:
+                numbers = (f"{number:.6f}" for number in (*T_map_base[:3, 3], *to_quaternion(T_map_base)))
+                print(_seconds(report.stamp), *numbers, file=output)
+            if rows:
+                rows.writerow(_log_row(report))
+            progress(min(len(positions) / scans, 1.0))
+    return positions
+
+
+def _log_row(report: Report | Skipped) -> list[str]:
+    if isinstance(report, Skipped):
+        return [_seconds(report.stamp), report.state.value, *[""] * 6, f"skipped: {report.reason}"]
+    estimate, pose = report.estimate, [""] * 5
+    if report.T_map_base is not None and report.covariance is not None:
+        sigma = Gaussian(report.T_map_base, report.covariance).sigma
+        pose = [f"{number:.4f}" for number in (*report.T_map_base[:3, 3], heading(report.T_map_base), sigma)]
+    return [
+        _seconds(report.stamp),
+        estimate.state.value,
+        *pose,
+        f"{estimate.confidence:.3f}",
+        estimate.reason,
+    ]
 
 
 def _parameter(assignment: str) -> tuple[str, object]:
@@ -110,15 +154,13 @@ def _parameter(assignment: str) -> tuple[str, object]:
 
 
 @contextmanager
-def _opened(path: Path | None) -> Iterator[TextIO]:
+def _opened(path: Path | None, otherwise: TextIO | None) -> Iterator[TextIO | None]:
     if path is None:
-        yield sys.stdout
+        yield otherwise
         return
     with text_file(path) as file:
         yield file
 
 
-def _tum_line(stamp: int, T_map_base: Array) -> str:
-    seconds, nanoseconds = divmod(stamp, SECOND)
-    numbers = " ".join(f"{number:.6f}" for number in (*T_map_base[:3, 3], *to_quaternion(T_map_base)))
-    return f"{seconds}.{nanoseconds:09d} {numbers}"
+def _seconds(stamp: int) -> str:
+    return "{}.{:09d}".format(*divmod(stamp, SECOND))

@@ -18,11 +18,11 @@ from gogma_ros.arguments import check_search_settings
 from gogma_ros.cli.output_paths import plot_path
 from gogma_ros.cli.progress import progress_bar
 from gogma_ros.errors import printable
+from gogma_ros.filter.result import Result
 from gogma_ros.geometry import Array
 from gogma_ros.io.clouds import read_cloud
 from gogma_ros.io.paths import existing_path, naming_errors
 from gogma_ros.kernels.backend import BACKENDS, choose_backend
-from gogma_ros.verdict.result import Result
 
 
 def add_search_options(parser: argparse.ArgumentParser) -> None:

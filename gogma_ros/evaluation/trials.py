@@ -12,9 +12,9 @@ from scipy.spatial.transform import Rotation
 from gogma_ros.errors import InputError
 from gogma_ros.evaluation.places import sensor_places
 from gogma_ros.evaluation.scanner import Scanner
+from gogma_ros.filter.result import Result
 from gogma_ros.geometry import Array, rigid, separation
 from gogma_ros.maps.site_map import Map, site_of
-from gogma_ros.verdict.result import Result
 
 OUTCOMES = ("localized", "ambiguous", "not_found", "wrong")
 _WORST_LAST = ("localized", "not_found", "ambiguous", "wrong")  # a look-alike says more than a miss

@@ -12,17 +12,27 @@ from gogma_ros.maps.model import DENSE_SIGMA
 from gogma_ros.maps.resolution import default_resolution, finest_resolution
 from gogma_ros.maps.site import Site
 from gogma_ros.maps.surface import levelled_surface
+from gogma_ros.mixtures.voxels import thinned
 
 _WORTHWHILE = 0.7  # of the site's resolution
+# In resolutions: how far a small scan reaches from its middle, how much further its close-up does, and
+# the voxels that it is thinned to.
+_SMALL, _ROOM_TO_MOVE, _VOXEL = 14.0, 2.0, 0.1
 
 
-def close_up(site: Site, scan: Array, places: Array, reach: float, cpu: Cpu) -> Target | None:
-    """One dense mixture of all that is within `reach` of the places, at the resolution that suits the scan.
+def close_up(site: Site, scan: Array, surface: Array, places: Array, cpu: Cpu) -> tuple[Array, Target] | None:
+    """A small scan, and one dense mixture of the places where its middle may be, as fine as suits it.
 
-    None if the site keeps no detail, or if that or the scan is too sparse to show more than its model does.
+    `surface` is the scan, thinned evenly. None for a scan that suits the site's resolution, or if
+    it or the site's detail is too sparse.
     """
-    coarsest = _WORTHWHILE * site.model.target.sigma
-    if site.detail is None or (sigma := default_resolution(scan)) > coarsest:
+    resolution, middle = site.model.target.sigma, np.median(surface, axis=0)
+    reach = float(np.quantile(np.linalg.norm(surface - middle, axis=1), 0.98))
+    if site.detail is None or reach > _SMALL * resolution:
+        return None
+    scan = thinned(scan[np.linalg.norm(scan - middle, axis=1) <= reach], _VOXEL * resolution)
+    reach, coarsest = reach + _ROOM_TO_MOVE * resolution, _WORTHWHILE * resolution
+    if (sigma := default_resolution(scan)) > coarsest:
         return None
     x, y, _ = site.detail.T
     is_near = np.zeros(len(x), bool)
@@ -33,4 +43,4 @@ def close_up(site: Site, scan: Array, places: Array, reach: float, cpu: Cpu) -> 
     points = points[np.isfinite(cKDTree(places).query(points, distance_upper_bound=reach)[0])]
     if not len(points) or (sigma := max(sigma, finest_resolution(points, reach))) > coarsest:
         return None
-    return levelled_surface(points, DENSE_SIGMA * sigma, cpu, flat_top=False)
+    return scan, levelled_surface(points, DENSE_SIGMA * sigma, cpu, flat_top=False)

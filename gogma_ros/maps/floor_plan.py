@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter, minimum_filter
 
 from gogma_ros.geometry import Array
 from gogma_ros.io.map_server import FREE, OCCUPIED, UNKNOWN
 
 __all__ = ["FREE", "OCCUPIED", "UNKNOWN", "FloorPlan"]
+
+_THICKEST_WALL = 0.8  # metres
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +43,28 @@ class FloorPlan:
         cos, sin = np.cos(self.yaw) * self.cell, np.sin(self.yaw) * self.cell
         return np.column_stack([cos * column - sin * row, sin * column + cos * row]) + self.corner
 
+    @cached_property
+    def blur(self) -> float:
+        """Metres by which a typical wall is thicker than a sharp one, which is a cell or two."""
+        surface = self._surface()
+        edges = np.count_nonzero(surface[1:] ^ surface[:-1]) + np.count_nonzero(
+            surface[:, 1:] ^ surface[:, :-1]
+        )
+        return max(2 * int(np.count_nonzero(surface)) / max(int(edges), 1) - 1.5, 0) * self.cell
+
     def walls(self) -> Array:
-        """The occupied cells as points at z = 0, less the inside of solid blocks, which any scan fits."""
-        solid = np.pad(self.states == OCCUPIED, 1, constant_values=True)
-        enclosed = solid[:-2, 1:-1] & solid[2:, 1:-1] & solid[1:-1, :-2] & solid[1:-1, 2:]
-        return np.pad(self.centres(solid[1:-1, 1:-1] & ~enclosed), ((0, 0), (0, 1)))
+        """The cells where a return is expected, as points at z = 0."""
+        return np.pad(self.centres(self._surface()), ((0, 0), (0, 1)))
+
+    def _surface(self) -> NDArray[np.bool_]:
+        """A mapper blurs a wall into a band, and returns land anywhere in it.
+
+        A block too thick to be such a band is solid, as in an architect's plan. Only its outline counts,
+        since any scan would fit inside.
+        """
+        occupied = self.states == OCCUPIED
+        width = 2 * round(_THICKEST_WALL / self.cell / 2) + 1
+        cores = minimum_filter(occupied, width, mode="nearest")
+        if cores.any():
+            occupied &= ~maximum_filter(cores, max(width - 2, 1), mode="nearest")
+        return occupied

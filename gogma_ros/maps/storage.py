@@ -6,6 +6,7 @@ import numpy as np
 
 from gogma_ros.errors import InputError
 from gogma_ros.geometry import Array, rigid
+from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.field import Field, check_field_size
 from gogma_ros.kernels.operands import Target
 from gogma_ros.kernels.structs import Float32
@@ -65,6 +66,8 @@ def from_map_file(contents: MapFile) -> Site:
         field = field.flattened()
         _require(len(field.leaves) > 0, "its field misses its floor plan")
     model = Model(target, dense, field)
+    if (plan := contents.floor_plan) is not None and plan.blur:  # The file may hold only the walls' outlines.
+        model = Model.from_points(plan.walls(), target.sigma, Cpu(), flat=True)
     return Site(model, rigid(contents.rotation, contents.origin), contents.floor_plan, contents.detail)
 
 

@@ -12,7 +12,7 @@ from gogma_ros.geometry import Array
 _HALF_SPAN = 1 << 20  # voxels either side that a key tells apart
 
 
-def finite_points(cloud: ArrayLike, name: str) -> Array:
+def finite_points(cloud: ArrayLike, name: str, *, may_be_empty: bool = False) -> Array:
     """The finite rows of an (n, 3) array."""
     try:
         points = np.asarray(cloud, dtype=float)
@@ -22,9 +22,9 @@ def finite_points(cloud: ArrayLike, name: str) -> Array:
         raise InputError(f"the {name} must have shape (n, 3), not {points.shape}")
     if points.size and not np.isfinite(points).all():
         points = points[np.isfinite(points).all(axis=1)]
-    if not points.size:
+    if not points.size and not may_be_empty:
         raise InputError(f"the {name} is empty: it has no finite points")
-    return points
+    return points.reshape(-1, 3)
 
 
 def voxel_keys(points: Array, size: float, near: ArrayLike = 0.0) -> NDArray[np.int64]:

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from gogma_ros.kernels.operands import Target
-from gogma_ros.search.findings import Findings
-from gogma_ros.verdict.refine import LIGHT_COMPONENTS, DenseScan
+from gogma_ros.search.candidates import Candidates
+from gogma_ros.search.dense_scan import LIGHT_COMPONENTS, DenseScan
 
 REFINING_COMPONENTS = 1000
 _MOST_REFINED, _MOST_NUDGED = 64, 16
@@ -16,11 +16,11 @@ _MOST_REFINED, _MOST_NUDGED = 64, 16
 _NUDGES = 2.5 * np.concatenate([np.eye(3), -np.eye(3)])  # in sigmas of the finer surface
 
 
-def coarse_to_fine(findings: Findings, scan: DenseScan, ladder: list[Target]) -> Findings:
+def coarse_to_fine(candidates: Candidates, scan: DenseScan, ladder: list[Target]) -> Candidates:
     """Each pose is replaced by the best that it leads to, and keeps its score. The ladder may be empty."""
-    found, scores = findings.poses[:_MOST_REFINED], findings.scores[:_MOST_REFINED]
+    found, scores = candidates.poses[:_MOST_REFINED], candidates.scores[:_MOST_REFINED]
     if not ladder or not len(found):
-        return replace(findings, poses=found, scores=scores)
+        return replace(candidates, poses=found, scores=scores)
     wide, fine = ladder
     poses, heights = scan.align(scan.align(found, LIGHT_COMPONENTS, wide)[0], LIGHT_COMPONENTS, fine)
     for nudge in _NUDGES:
@@ -29,4 +29,4 @@ def coarse_to_fine(findings: Findings, scan: DenseScan, ladder: list[Target]) ->
         others, other_heights = scan.align(starts, LIGHT_COMPONENTS, fine)
         better = np.flatnonzero(other_heights > heights[:_MOST_NUDGED])
         poses[better], heights[better] = others[better], other_heights[better]
-    return replace(findings, poses=scan.align(poses, REFINING_COMPONENTS, fine)[0], scores=scores)
+    return replace(candidates, poses=scan.align(poses, REFINING_COMPONENTS, fine)[0], scores=scores)

@@ -10,6 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gogma_ros.errors import InputError
+from gogma_ros.filter.decision import judge, result_of, unfinished
+from gogma_ros.filter.hypothesis import Hypothesis, pruned, shortlist
+from gogma_ros.filter.result import Result, Rival
+from gogma_ros.filter.sensor_model import View
 from gogma_ros.geometry import Array, rigid, skew
 from gogma_ros.kernels.backend import Backend, choose_backend
 from gogma_ros.kernels.cpu import Cpu
@@ -22,13 +26,10 @@ from gogma_ros.registration.options import NEEDS_ONE_VARIANCE, PAPER_COMPONENTS,
 from gogma_ros.registration.prepared_target import PreparedTarget
 from gogma_ros.registration.searches import MIN_SCORE, History, PaperFrame, field_search, pair_search
 from gogma_ros.registration.shape import Shape, in_given_coordinates
+from gogma_ros.search.candidates import Candidates
 from gogma_ros.search.deadline import Deadline
+from gogma_ros.search.dense_scan import DenseScan
 from gogma_ros.search.distant import DISTANT_SIGMAS, are_distant
-from gogma_ros.search.findings import Findings
-from gogma_ros.verdict.answer import answer, shortlist
-from gogma_ros.verdict.evidence import Witness
-from gogma_ros.verdict.refine import DenseScan
-from gogma_ros.verdict.result import Result, Rival
 
 _THIN_COMPONENTS = 40
 # A certificate on coarse mixtures says little about the clouds, so it buys no leniency from the verdict.
@@ -92,35 +93,36 @@ class Registrar:
         if target.prepare_for(shape, deadline):
             deadline = Deadline(options.time_limit, cancel)  # the clock leaves the target's models out
         model = target.model_for(shape)
-        scan = DenseScan(shape.points, model.dense, self._cpu)
+        scan = View(shape.points, model.dense, self._cpu, origin=-shape.origin / shape.unit, is_upright=False)
         bound = self._bound_for(shape)
         if bound == "field" and options.mixture == "surface" and shape.given is None:
             count = options.components or _THIN_COMPONENTS
             thin = Source(thin_surface(scan.surface, model.target.sigma, self._cpu, count))
-            findings, history = field_search(model, thin, options, launcher, deadline)
-            candidates, min_score = findings, MIN_SCORE
+            candidates, history = field_search(model, thin, options, launcher, deadline)
+            refined, min_score = candidates, MIN_SCORE
         else:
-            findings, history = self._search_mixtures(shape, bound, launcher, deadline)
-            candidates = findings if deadline.cancelled else coarse_to_fine(findings, scan, target.ladder())
-            certified = findings.ceiling - findings.scores.max(initial=0) <= options.epsilon
+            candidates, history = self._search_mixtures(shape, bound, launcher, deadline)
+            refined = candidates if deadline.cancelled else coarse_to_fine(candidates, scan, target.ladder())
+            certified = candidates.ceiling - candidates.scores.max(initial=0) <= options.epsilon
             min_score = _COARSELY_CERTIFIED_MIN_SCORE if certified else MIN_SCORE
 
         distance, epsilon = DISTANT_SIGMAS * model.target.sigma, options.epsilon
-        witness = Witness(scan, upright=False, origin=-shape.origin / shape.unit)
-        result = answer(
-            candidates,
-            shortlist(candidates, witness, deadline, distance),
-            witness,
+        poses = shortlist(scan, refined.first() if deadline.cancelled else refined, distance)
+        verdict = judge(pruned([Hypothesis.at(scan, pose) for pose in poses], distance), min_score)
+        result = result_of(
+            verdict if refined.twins_checked and not deadline.cancelled else unfinished(verdict),
+            refined,
             deadline,
             distance=distance,
             epsilon=epsilon,
-            min_score=min_score,
             advice="if the clouds overlap in part, make the smaller one the source",
             T_map_target=rigid(),
         )
         if not options.refine or (shape.given is not None and target.shape.given is not None):
-            result = _unrefined(result, findings, scan, distance, epsilon)
-        own = in_given_coordinates(findings.poses[0], target.shape, shape) if len(findings.poses) else None
+            result = _unrefined(result, candidates, scan, distance, epsilon)
+        own = (
+            in_given_coordinates(candidates.poses[0], target.shape, shape) if len(candidates.poses) else None
+        )
         return _as_given(result, target.shape, shape), Trace(bound, history, own)
 
     def _bound_for(self, source: Shape) -> str:
@@ -135,7 +137,7 @@ class Registrar:
 
     def _search_mixtures(
         self, source: Shape, bound: str, launcher: Backend, deadline: Deadline
-    ) -> tuple[Findings, History]:
+    ) -> tuple[Candidates, History]:
         options, target = self._options, self._target
         # The field bound costs the same whatever the target's size, so a surface can be fine.
         fine = bound == "field" and options.mixture == "surface"
@@ -153,20 +155,20 @@ class Registrar:
 
 
 def _unrefined(
-    refined: Result, findings: Findings, scan: DenseScan, distance: float, epsilon: float
+    refined: Result, candidates: Candidates, scan: DenseScan, distance: float, epsilon: float
 ) -> Result:
     """The search's own best pose. It is accepted only where refining would hardly have moved it."""
     if refined.pose is None:
         return refined
-    found, middle = scan.settle(findings.poses[0]), rigid(None, scan.centre)
+    found, middle = scan.refine(candidates.poses[0]), rigid(None, scan.centre)
     status, message = refined.status, refined.message
     if status == "localized":
         message = f"localized with fit {found.score:.2f}, not refined"
-        moved = are_distant(findings.poses[:1] @ middle, refined.pose @ middle, distance)[0]
+        moved = are_distant(candidates.poses[:1] @ middle, refined.pose @ middle, distance)[0]
         if moved or found.score < MIN_SCORE:
             status = "not_found"
             message = f"the unrefined pose fits {found.score:.2f}, and a refined one {refined.score:.2f}"
-    gap = max(0.0, findings.ceiling - float(findings.scores[0]))
+    gap = max(0.0, candidates.ceiling - float(candidates.scores[0]))
     rough = replace(refined, pose=found.pose, score=found.score, covariance=found.covariance)
     return replace(rough, status=status, message=message, gap=gap, certified=gap <= epsilon)
 

@@ -17,9 +17,9 @@ from gogma_ros.mixtures.mixture import Mixture
 from gogma_ros.registration.best_first import BestFirst
 from gogma_ros.registration.options import Options
 from gogma_ros.search.branch_and_bound import Search
+from gogma_ros.search.candidates import Candidates
 from gogma_ros.search.deadline import Deadline
 from gogma_ros.search.domain import Domain
-from gogma_ros.search.findings import Findings
 
 MIN_SCORE = 0.5  # of a source that is accepted
 
@@ -32,7 +32,7 @@ _RESERVED_SHARE, _MOST_RESERVED = 0.25, 3.0
 
 def field_search(
     model: Model, source: Source, options: Options, backend: Backend, deadline: Deadline
-) -> tuple[Findings, History]:
+) -> tuple[Candidates, History]:
     """The source's variance is already counted in the model."""
     middle = source.means.mean(axis=0)
     heaviest_first = np.argsort(-source.weights, kind="stable")  # a bound's sum can then stop soonest
@@ -40,7 +40,7 @@ def field_search(
     search = Search(backend, model.target, model.tables, centred, Domain(), deadline, Cpu(options.threads))
     search.run(options.epsilon, least_score=MIN_SCORE / 2)
     poses, scores = search.optima.poses @ rigid(None, -middle), search.optima.scores
-    return Findings(poses, scores, search.ceiling, search.twins_checked, False, backend.name), search.history
+    return Candidates(poses, scores, search.ceiling, search.twins_checked, backend.name), search.history
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +80,7 @@ def pair_search(
     options: Options,
     backend: Backend,
     deadline: Deadline,
-) -> tuple[Findings, History]:
+) -> tuple[Candidates, History]:
     pairs, cap = frame.pairs(target, source), options.bound != "ball"
     search = BestFirst(backend, Cpu(options.threads), pairs, deadline, cap=cap, half_shift=frame.half_shift)
     until = options.time_limit - min(_RESERVED_SHARE * options.time_limit, _MOST_RESERVED)
@@ -89,7 +89,5 @@ def pair_search(
         search.run(options.epsilon, batch_init=options.batch_init, until=until)
         search.look_for_twins()
     poses, scores = search.optima()
-    findings = Findings(
-        frame.unframed(poses), scores, search.ceiling, search.twins_checked, False, backend.name
-    )
-    return findings, search.history
+    candidates = Candidates(frame.unframed(poses), scores, search.ceiling, search.twins_checked, backend.name)
+    return candidates, search.history

@@ -1,99 +1,100 @@
-"""Takes the robot's motion out of a sweep, for each sensor whose sweeps fit the map better for it.
+"""Takes the robot's motion out of a sweep, in the way that makes each sensor's sweeps fit the map best.
 
-A LiDAR odometry's clouds keep their times although they are straight already, and some lasers list their
-beams against the order of time. No message says so. So now and then a sweep is aligned both ways.
+A LiDAR odometry's clouds keep their times although they are straight already. Some lasers list their beams
+against the order of time, and stamp either end of the sweep. No message says so, so each way is tried.
 """
 
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from gogma_ros.errors import InputError
-from gogma_ros.geometry import Array
-from gogma_ros.robot.candidates import Outcome
-from gogma_ros.robot.motion import moved_points, steady_motion, velocity_of
+from gogma_ros.filter.sensor_model import View
+from gogma_ros.geometry import Array, invert
+from gogma_ros.kernels.cpu import Cpu
+from gogma_ros.maps.site import Site
+from gogma_ros.robot.motion import moved_points, velocity_of
 from gogma_ros.robot.scan import Scan
-from gogma_ros.robot.state_machine import StateMachine
 from gogma_ros.robot.transforms import SECOND
+from gogma_ros.search.dense_scan import LIGHT_COMPONENTS
 
+# The times that a sweep's points may really have. The last two are for lasers alone.
+_READINGS: tuple[Callable[[Array], Array], ...] = (
+    lambda times: 0 * times,
+    lambda times: times,
+    lambda times: -times,
+    lambda times: times.max() - times,
+)
 _VISIBLE_SKEW = 0.1  # in the map's resolutions
-_DECISIVE_GAIN = 0.1  # in score, summed over trials
+_DECISIVE_GAIN = 0.2  # in score, summed over trials
 _TRIAL_PERIOD, _TRIAL_PERIOD_ONCE_DECIDED = SECOND // 2, 10 * SECOND
-_MORE_TELLING = 1.5  # A skew this many times any tried so far is tried at once.
-_SAMPLED_POINTS = 500
+_SUDDEN = 1.5  # times the last sweep's skew
+_SAMPLED_POINTS, _TRIED_POINTS = 200, 5000
 
 
 @dataclass
 class _Trials:
-    """What deskewing has done for one sensor."""
-
-    gain: float = 0.0
-    largest_skew: float = 0.0
+    gains: Array = field(default_factory=lambda: np.zeros(len(_READINGS)))  # against the best reading
+    skew: float = 0.0  # of the last sweep
     stamp: int = 0
-
-    def is_due(self, skew: float, stamp: int) -> bool:
-        period = _TRIAL_PERIOD if abs(self.gain) < _DECISIVE_GAIN else _TRIAL_PERIOD_ONCE_DECIDED
-        return skew > _MORE_TELLING * self.largest_skew or stamp - self.stamp >= period
-
-    def record(self, gain: float, skew: float, stamp: int) -> None:
-        self.gain = float(np.clip(self.gain + gain, -_DECISIVE_GAIN, _DECISIVE_GAIN))
-        self.largest_skew, self.stamp = max(skew, self.largest_skew), stamp
 
 
 class Deskewer:
-    def __init__(self, machine: StateMachine) -> None:
-        self._machine = machine
-        self._trials: defaultdict[str, _Trials] = defaultdict(_Trials)
-        self._outcome: Outcome | None = None
-        self._deskews_untried = False
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._readings = _READINGS[: 2 if site.floor_plan is None else None]
+        self._trials: defaultdict[str, _Trials] = defaultdict(lambda: _Trials(np.zeros(len(self._readings))))
 
     @property
     def sensors(self) -> list[str]:
         """Those that deskewing has been seen to help."""
-        return sorted(sensor for sensor, trials in self._trials.items() if trials.gain > 0)
+        return sorted(sensor for sensor, trials in self._trials.items() if trials.gains.argmax())
 
-    def straighten(self, scan: Scan, times: Array | None, base_velocity: Array | None) -> Scan:
-        """The scan as if all of it had been measured at its stamp."""
-        if times is None or base_velocity is None or not len(times):
+    def deskewed(
+        self, scan: Scan, velocity_over: Callable[[Array], Array | None], guess: Array | None, searches: int
+    ) -> Scan:
+        """The scan as if all of it had been measured at its stamp. `guess` is the base's pose then.
+
+        `velocity_over` gives the base's during some times. With no trial to go by, each of the `searches`
+        so far has had another reading.
+        """
+        times = scan.times
+        if times is None or not len(times) or (velocity := velocity_over(times)) is None:
             return scan
-        trials, velocity = self._trials[scan.sensor], velocity_of(scan.T_base_sensor, base_velocity)
-        skew = _skew(scan.points, times, velocity)
-        is_visible = skew > _VISIBLE_SKEW * self._machine.tracker.site_map.resolution
-        if self._machine.tracks and is_visible and trials.is_due(skew, scan.stamp):
-            trials.record(self._gain(scan, times, velocity), skew, scan.stamp)
-        helps = trials.gain > 0 if trials.gain else self._guess()
-        if not helps:
-            return scan
-        points = moved_points(scan.points, velocity, times)
-        return replace(scan, points=points, sweep=points)
 
-    def _gain(self, scan: Scan, times: Array, velocity: Array) -> float:
-        """How much better the scan fits deskewed; nothing if it fits neither way, as after a kidnap."""
-        tracker, guess = self._machine.tracker, self._machine.tracks[0].predict(scan) @ scan.T_base_sensor
-        # A track that has followed skewed scans is where the sensor was half-way through each.
-        guesses = [guess, guess @ steady_motion(velocity, -float(times.mean()))]
-        try:
-            (as_it_is,) = tracker.align(scan.points, [guess])
-            fits = tracker.align(moved_points(scan.points, velocity, times), guesses)
-        except InputError:  # too small to align
-            return 0.0
-        deskewed = max(fits, key=lambda fit: fit.score)
-        return deskewed.score - as_it_is.score if deskewed.accepted or as_it_is.accepted else 0.0
+        def read(number: int, some: slice = slice(None)) -> Array:
+            own = self._readings[number](times)
+            if not number or (during := velocity if number == 1 else velocity_over(own)) is None:
+                return scan.points[some]
+            return moved_points(scan.points[some], velocity_of(scan.T_base_sensor, during), own[some])
 
-    def _guess(self) -> bool:
-        """With no trial to go by, scans are first searched as they are, and each failure changes that."""
-        outcome = self._machine.outcome
-        if outcome is not self._outcome and outcome is not None and not self._machine.tracks:
-            self._deskews_untried = not self._deskews_untried
-        self._outcome = outcome
-        return self._deskews_untried
+        trials, few = self._trials[scan.sensor], slice(None, None, len(times) // _SAMPLED_POINTS + 1)
+        skew = float(np.linalg.norm(read(1, few) - scan.points[few], axis=1).mean()) / 2
+        is_sudden, trials.skew = skew > _SUDDEN * trials.skew, skew
+        is_decided = np.sort(trials.gains)[-2] <= -_DECISIVE_GAIN
+        is_due = scan.stamp - trials.stamp >= (_TRIAL_PERIOD_ONCE_DECIDED if is_decided else _TRIAL_PERIOD)
+        is_visible = skew > _VISIBLE_SKEW * self._site.model.target.sigma
+        if guess is not None and is_visible and (is_due or (is_sudden and not is_decided)):
+            some, pose = slice(None, None, len(times) // _TRIED_POINTS + 1), guess @ scan.T_base_sensor
+            with suppress(InputError):  # too small to align
+                gains = trials.gains + [
+                    self._fit(read(n, some), pose, is_sudden) for n in range(len(trials.gains))
+                ]
+                trials.gains, trials.stamp = np.maximum(gains - gains.max(), -_DECISIVE_GAIN), scan.stamp
+        is_tried = trials.gains.any() or guess is not None
+        return replace(
+            scan, points=read(int(trials.gains.argmax()) if is_tried else searches % len(trials.gains))
+        )
 
-
-def _skew(points: Array, times: Array, velocity: Array) -> float:
-    """How far the motion bends a typical point, in metres."""
-    some = slice(None, None, len(points) // _SAMPLED_POINTS + 1)
-    moved = moved_points(points[some], velocity, times[some] - times[some].mean())
-    return float(np.linalg.norm(moved - points[some], axis=1).mean())
+    def _fit(self, points: Array, guess: Array, is_sudden: bool) -> float:
+        """Readings can differ by a shift in time alone. The guess shows that, until it has followed one."""
+        view = View.of(points, self._site, Cpu(1))
+        start = (invert(self._site.T_map_model) @ guess)[None]
+        rough = view.align(start, LIGHT_COMPONENTS, self._site.model.target)[0]
+        at_the_guess = view.align(start, LIGHT_COMPONENTS, iterations=0)[1][0]
+        return float(view.align(rough, LIGHT_COMPONENTS)[1][0] + is_sudden * at_the_guess)

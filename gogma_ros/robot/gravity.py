@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gogma_ros.geometry import Array, from_quaternion
-from gogma_ros.robot.transforms import SECOND, frame_name
+from gogma_ros.robot.transforms import SECOND
+from gogma_ros.settings import frame_name
 
 _WINDOW = SECOND // 2
 _SAMPLES = 2000

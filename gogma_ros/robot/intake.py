@@ -5,36 +5,27 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gogma_ros.errors import InputError
+from gogma_ros.filter.scans import beyond_the_body
 from gogma_ros.geometry import Array, apply
 from gogma_ros.io.sweep import Sweep
+from gogma_ros.maps.site import Site
 from gogma_ros.robot.gravity import Gravity
 from gogma_ros.robot.motion import velocity_between
 from gogma_ros.robot.notices import Notices
 from gogma_ros.robot.odometry import Odometry
 from gogma_ros.robot.planar import flattened, laid_flat
 from gogma_ros.robot.scan import Scan
-from gogma_ros.robot.settings import Settings
 from gogma_ros.robot.transforms import SECOND, MissingTransform, TransformBuffer
+from gogma_ros.settings import Settings
 
 # Seconds that a scan waits for TF to catch up with it.
 TF_PATIENCE = 1.0
 _IMU_FRESH_SECONDS = 0.5
-_MIN_POINTS = 50
 _MAX_WAITING = 40
-# A laser states its own least range, and its robot is often small.
-_LIDAR_MIN_RANGE = 1.0
-
-
-class Placed(NamedTuple):
-    scan: Scan
-    times: Array | None  # of its points, if they are to be deskewed
-    velocity: Array | None  # the base's during those times, by odometry
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +58,8 @@ class ScanIntake:
         self._imu_arrived = self._clock()
         self._gravity.add(frame, stamp, xyzw, acceleration)
 
-    def take(self, settings: Settings, *, flat: bool) -> Iterator[Placed]:
-        """The scans that have become ready, each sensor's oldest first. `flat` is for a flat map."""
+    def take(self, settings: Settings, site: Site) -> Iterator[Scan]:
+        """The scans that have become ready, each sensor's oldest first."""
         held_up = set()
         for arrival in list(self._waiting):
             frame, overdue = arrival.sweep.frame, self._clock() - arrival.seconds > TF_PATIENCE
@@ -76,7 +67,7 @@ class ScanIntake:
                 continue
             placed = None
             try:
-                placed = self._place(arrival, settings, overdue, flat)
+                placed = self._place(arrival, settings, overdue, site)
             except MissingTransform as error:
                 if overdue:
                     self._notices.note(f"mount {frame}", self._explain(error, frame, settings))
@@ -99,7 +90,7 @@ class ScanIntake:
         self._waiting.clear()
         self._gravity.clear()
 
-    def _place(self, arrival: _Arrival, settings: Settings, overdue: bool, flat: bool) -> Placed:
+    def _place(self, arrival: _Arrival, settings: Settings, overdue: bool, site: Site) -> Scan:
         sweep, odom, base = arrival.sweep, settings.odom_frame_id, settings.base_frame_id
         T_base_sensor = self.transforms.lookup(base, sweep.frame, arrival.tf_stamp)
         T_odom_base = self._odometry(arrival, settings, overdue)
@@ -108,17 +99,16 @@ class ScanIntake:
         if not odom_is_static and self.transforms.is_static(odom, sweep.frame):
             # LiDAR odometry publishes such clouds. The base is the nearest known point to the rays' origin.
             points, times, T_base_sensor = apply(T_base_sensor, points), None, np.eye(4)
-        kept = _beyond_the_body(points, settings, flat)
+        kept = beyond_the_body(points, settings.min_range, site)
+        if len(points) and not kept.any():
+            self._notices.note("body", f"a scan has {len(points)} points, of which 0 lie beyond min_range")
         points, times = points[kept], None if times is None else times[kept]
         up = T_base_sensor[:3, :3].T @ self._up_in_base(sweep, base, T_odom_base)
         on_tf = self.odometry.is_on_tf(settings)
         scan = Scan(
-            sweep.stamp, points, points, up, T_base_sensor, T_odom_base, odom_is_static, on_tf, sweep.frame
+            sweep.stamp, points, up, T_base_sensor, T_odom_base, odom_is_static, on_tf, sweep.frame, times
         )
-        velocity = None
-        if times is not None and T_odom_base is not None and not odom_is_static:
-            velocity = self._velocity(sweep.stamp, times, settings, flat)
-        return Placed(laid_flat(scan) if flat else scan, times, velocity)
+        return scan if site.floor_plan is None else laid_flat(scan)
 
     def _odometry(self, arrival: _Arrival, settings: Settings, overdue: bool) -> Array | None:
         """The base in the odom frame, or None without odometry. Raises while that may be on its way."""
@@ -140,10 +130,12 @@ class ScanIntake:
                 self._notices.note("odometry", f"going without odometry{and_tf}: {error}")
             return None
 
-    def _velocity(self, stamp: int, times: Array, settings: Settings, flat: bool) -> Array | None:
-        """Over the sweep, or as long a time just before if odometry has not reached its end."""
+    def velocity(self, scan: Scan, times: Array, settings: Settings, *, flat: bool) -> Array | None:
+        """The base's by odometry during the times, or just before if it has not reached their end."""
+        if scan.T_odom_sensor is None:
+            return None
         length = max(round(float(np.ptp(times)) * SECOND), 1)
-        end = min(stamp + round(times.max() * SECOND), self.odometry.newest(settings) or 0)
+        end = min(scan.stamp + round(times.max() * SECOND), self.odometry.newest(settings) or 0)
         try:
             poses = [self.odometry.pose(settings, moment) for moment in (end - length, end)]
         except MissingTransform:
@@ -175,14 +167,3 @@ class ScanIntake:
         root = self.transforms.ancestry(frame)[-1]
         base = frame if root == settings.odom_frame_id else root
         return f"waiting for TF: {error}; publish the sensor's mount, or set base_frame_id to {base}"
-
-
-def _beyond_the_body(points: Array, settings: Settings, flat: bool) -> NDArray[np.bool_]:
-    min_range = settings.min_range if settings.min_range >= 0 else 0.0 if flat else _LIDAR_MIN_RANGE
-    kept = np.einsum("ij,ij->i", points, points) >= min_range**2
-    if (count := np.count_nonzero(kept)) < _MIN_POINTS:
-        raise InputError(
-            f"it has too few points: {len(points)} valid, "
-            f"of which {count} lie beyond min_range ({min_range:g} m)"
-        )
-    return kept

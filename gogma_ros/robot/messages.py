@@ -8,22 +8,23 @@ from gogma_ros.errors import InputError
 from gogma_ros.io.scans import decode_scan
 from gogma_ros.io.sweep import stamp_of
 from gogma_ros.robot.robot import Robot
-from gogma_ros.robot.transforms import frame_name
+from gogma_ros.settings import frame_name
 
 TF_TYPE, IMU_TYPE, ODOMETRY_TYPE = "tf2_msgs/msg/TFMessage", "sensor_msgs/msg/Imu", "nav_msgs/msg/Odometry"
 
 
-def feed_scan(robot: Robot, type_name: str, message: Any, now: int) -> None:
+def feed_scan(robot: Robot, type_name: str, message: Any, now: int) -> int | None:
+    """Returns the stamp that the robot gave it."""
     try:
         sweep = decode_scan(type_name, message)
         if not frame_name(sweep.frame):
             raise InputError("it has no frame_id")
     except InputError as error:
         robot.notices.note(f"scan {str(error)[:20]}", f"skipping a scan: {error}")
-        return
+        return None
     if sweep.times_fault and robot.settings.deskew:
         robot.notices.note("times", f"not deskewing: {sweep.times_fault}; `deskew: false` ends this warning")
-    robot.add_scan(sweep.points, sweep.frame, sweep.stamp, now, sweep.times)
+    return robot.add_scan(sweep.points, sweep.frame, sweep.stamp, now, sweep.times)
 
 
 def feed_odometry(robot: Robot, message: Any, now: int) -> None:

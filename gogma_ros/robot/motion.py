@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-from collections import deque
-
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from gogma_ros.geometry import Array, invert, rigid, skew
-from gogma_ros.robot.tracking import Track
-from gogma_ros.robot.transforms import SECOND
 
 
 def velocity_between(first: Array, second: Array, seconds: float) -> Array:
@@ -42,31 +38,3 @@ def moved_points(points: Array, velocity: Array, seconds: Array) -> Array:
     sideways = (points - linear @ across / rate) @ across
     turned = np.sin(angles) * sideways + (1 - np.cos(angles)) * (sideways @ across)
     return points + turned + seconds[:, None] * (axis * (axis @ linear))
-
-
-class TrackedVelocity:
-    """The base's velocity by its last fits, for a robot with no odometry.
-
-    It spans two scans. Over one, an error in the velocity would bend the next scan, and so move its pose,
-    by just enough to come back for ever.
-    """
-
-    def __init__(self) -> None:
-        self._poses: deque[tuple[int, Array]] = deque(maxlen=3)
-
-    def follow(self, tracks: list[Track]) -> Array | None:
-        """Call it before each scan, with the best track first."""
-        if not tracks:
-            self._poses.clear()
-            return None
-        if (track := tracks[0]).before is None:
-            # A search has replaced the track, and the robot is moving as it was.
-            if not self._poses or track.scan.stamp - self._poses[-1][0] > SECOND:
-                return None
-        elif not self._poses or self._poses[-1][0] != track.scan.stamp:
-            if not self._poses or not np.array_equal(self._poses[-1][1], track.before[1]):
-                self._poses.clear()
-                self._poses.append(track.before)
-            self._poses.append((track.scan.stamp, track.T_map_base))
-        (then, first), (now, last) = self._poses[0], self._poses[-1]
-        return velocity_between(first, last, (now - then) / SECOND) if now > then else None

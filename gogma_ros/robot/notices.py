@@ -15,9 +15,11 @@ class Notices:
         self._clock = clock
         self._latest: dict[str, tuple[str, float]] = {}
 
-    def note(self, subject: str, text: str) -> None:
+    def note(self, subject: str, text: str, *, once: bool = False) -> None:
         """Report a problem. A subject's text may change from call to call without a new line in the log."""
         now = self._clock()
+        if once and subject in self._latest:
+            return
         if subject not in self._latest or now - self._latest[subject][1] > _LINGER_SECONDS:
             _log.warning("%s", text)
         self._latest[subject] = text, now

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from gogma_ros.geometry import Array
-from gogma_ros.robot.settings import Settings
-from gogma_ros.robot.transforms import TransformBuffer, frame_name
+from gogma_ros.robot.transforms import TransformBuffer
+from gogma_ros.settings import Settings, frame_name
 
 
 class Odometry:

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gogma_ros.errors import FLAT_SCAN_IN_3D_MAP, SOLID_SCAN_IN_FLAT_MAP, InputError
+from gogma_ros.errors import InputError
 from gogma_ros.geometry import Array, apply, invert, rigid
 from gogma_ros.limits import MAX_LASER_LEAN_DEG
+from gogma_ros.maps.site import Site
 from gogma_ros.maps.site_map import Map, site_of
 from gogma_ros.robot.scan import Scan
 
-_FLATNESS = 1e-3  # the most height for a scan's width
 _MAX_MAP_LEAN_DEG = 10
 
 
@@ -21,19 +21,9 @@ def is_flat_map(site_map: Map) -> bool:
     return site_of(site_map).floor_plan is not None
 
 
-def kind_mismatch(points: Array, site_map: Map) -> str:
-    """Why such a scan cannot be found in such a map, or nothing if it can."""
-    if len(points) < 4:
-        return ""
-    width, depth, height = (np.ptp(axis) for axis in points.T)
-    if (height <= _FLATNESS * max(width, depth)) == is_flat_map(site_map):
-        return ""
-    return SOLID_SCAN_IN_FLAT_MAP if is_flat_map(site_map) else FLAT_SCAN_IN_3D_MAP
-
-
-def planar_obstacle(site_map: Map) -> str:
+def planar_obstacle(site: Site) -> str:
     """Why poses in this map cannot be made planar, or nothing if they can."""
-    lean = math.degrees(math.acos(min(site_of(site_map).T_map_model[2, 2], 1.0)))
+    lean = math.degrees(math.acos(min(site.T_map_model[2, 2], 1.0)))
     if lean <= _MAX_MAP_LEAN_DEG:
         return ""
     return f"ignoring planar: the map leans {lean:.0f} degrees; make a level one with `gogma map --level`"
@@ -58,7 +48,6 @@ def laid_flat(scan: Scan) -> Scan:
     return replace(
         scan,
         points=points,
-        sweep=points,
         up=np.array([0.0, 0.0, 1.0]),
         T_base_sensor=T_base_sensor,
         T_odom_base=None if scan.T_odom_base is None else flattened(scan.T_odom_base),

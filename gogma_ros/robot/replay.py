@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import logging
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from gogma_ros.errors import InputError
+from gogma_ros.filter.result import State
+from gogma_ros.filter.scans import kind_mismatch
 from gogma_ros.io.bags import LASER_TYPE, SCAN_TYPES, Bag, Record
 from gogma_ros.io.scans import decode_record
-from gogma_ros.maps.site_map import Map
+from gogma_ros.maps.site_map import Map, site_of
 from gogma_ros.robot.intake import TF_PATIENCE
 from gogma_ros.robot.messages import (
     IMU_TYPE,
@@ -23,11 +26,11 @@ from gogma_ros.robot.messages import (
     feed_scan,
     feed_transforms,
 )
-from gogma_ros.robot.planar import is_flat_map, kind_mismatch
-from gogma_ros.robot.report import Estimate
+from gogma_ros.robot.planar import is_flat_map
+from gogma_ros.robot.report import Report
 from gogma_ros.robot.robot import Robot
-from gogma_ros.robot.settings import Settings
-from gogma_ros.robot.transforms import SECOND, TransformBuffer, frame_name
+from gogma_ros.robot.transforms import SECOND, TransformBuffer
+from gogma_ros.settings import Settings, frame_name
 
 _log = logging.getLogger(__name__)
 
@@ -40,6 +43,14 @@ class _BagClock:
         return self.seconds
 
 
+class Skipped(NamedTuple):
+    """A scan that never reached the filter."""
+
+    stamp: int
+    state: State
+    reason: str
+
+
 def scan_topics(bag: Bag, wanted: Sequence[str], site_map: Map) -> list[str]:
     """Those named, or else the bag's one topic for this kind of map. Raises for the other kind."""
     types = sorted(SCAN_TYPES, key=lambda name: (name == LASER_TYPE) != is_flat_map(site_map))
@@ -48,31 +59,43 @@ def scan_topics(bag: Bag, wanted: Sequence[str], site_map: Map) -> list[str]:
         mismatches = []
         for record in islice(bag.records([topic]), 3):
             with suppress(InputError):
-                mismatches.append(kind_mismatch(decode_record(record).points, site_map))
+                mismatches.append(kind_mismatch(decode_record(record).points, site_of(site_map)))
         if mismatches and all(mismatches):
             raise InputError(f"{topic}: {mismatches[0]}")
     return topics
 
 
-def replay(site_map: Map, bag: Bag, topics: Sequence[str], settings: Settings) -> Iterator[list[Estimate]]:
-    """After each scan in the bag, and once more at its end, the poses that have come since the last."""
+def replay(site_map: Map, bag: Bag, topics: Sequence[str], settings: Settings) -> Iterator[Report | Skipped]:
+    """What the robot made of each scan in the bag, in order. Joined sensors share one report."""
     tf_topics = _tf_topics(bag, topics[0])
     others = [*_imu_topics(bag), *_odometry_topics(bag, topics[0])]
     clock = _BagClock(0.0)
     robot = Robot(site_map, settings, live=False, clock=clock)
+    unreported: deque[Skipped] = deque()
+
+    def step(now: int) -> Iterator[Report | Skipped]:
+        for report in robot.step(now):
+            # A report is of the last scan with its stamp, and none comes for those before it.
+            while unreported and unreported[0].stamp <= report.stamp:
+                if (skipped := unreported.popleft()).stamp == report.stamp:
+                    break
+                if len(topics) == 1:
+                    yield skipped
+            yield report
+
     # Static transforms hold for all time, wherever the recorder happened to put them.
     for record in bag.records(name for name in tf_topics if name.endswith("_static")):
         _feed(robot, record)
-    estimates: list[Estimate] = []
     for record in bag.records([*topics, *tf_topics, *others]):
         clock.seconds = (record.time_ns - bag.start_ns) / SECOND
-        _feed(robot, record)
-        estimates += robot.step(record.time_ns)
+        stamp = _feed(robot, record)
         if record.topic in topics:
-            yield estimates
-            estimates = []
+            why = "; ".join(robot.notices.current()) or "it was gathered into a later scan, or out of order"
+            unreported.append(Skipped(stamp or record.time_ns, robot.state, why))
+        yield from step(record.time_ns)
     clock.seconds += 2 * TF_PATIENCE
-    yield estimates + robot.step(bag.end_ns)
+    yield from step(bag.end_ns)
+    yield from unreported
     if robot.searches_cut_short:
         _log.warning(
             "searches that ran into time_limit (%g s): %d. Raise it, or another run may differ",
@@ -95,12 +118,13 @@ def unmounted_sensor(bag: Bag, scan_topic: str, base: str) -> str | None:
     return None if tree.connects(base, sensor) else sensor
 
 
-def _feed(robot: Robot, record: Record) -> None:
+def _feed(robot: Robot, record: Record) -> int | None:
+    """For a scan that could be read, its stamp."""
     try:
         message = record.message()
     except InputError as error:
         robot.notices.note(record.topic, str(error))
-        return
+        return None
     if record.type == TF_TYPE:
         feed_transforms(robot, message, static=record.topic.endswith("_static"))
     elif record.type == IMU_TYPE:
@@ -108,7 +132,8 @@ def _feed(robot: Robot, record: Record) -> None:
     elif record.type == ODOMETRY_TYPE:
         feed_odometry(robot, message, record.time_ns)
     else:
-        feed_scan(robot, record.type, message, record.time_ns)
+        return feed_scan(robot, record.type, message, record.time_ns)
+    return None
 
 
 def _messages(bag: Bag, topics: list[str]) -> Iterator[Any]:

@@ -1,37 +1,42 @@
-"""What the robot tells the world: poses, and how it is doing."""
+"""What the robot tells the world: what it made of each scan, and how it is doing."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from gogma_ros.geometry import Array, apply, skew
-from gogma_ros.robot.fit import Fit
+from gogma_ros.filter.filter import Filter
+from gogma_ros.filter.result import Estimate, Result
+from gogma_ros.geometry import Array, apply, carried_covariance
 from gogma_ros.robot.planar import flattened
-from gogma_ros.robot.state_machine import StateMachine
-from gogma_ros.robot.tracking import Track
-from gogma_ros.verdict.evidence import Evidence
-from gogma_ros.verdict.result import Result
+from gogma_ros.robot.scan import Scan
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
-    stamp: int
-    T_map_base: Array
-    covariance: Array  # of the base: x, y, z, then rotation about the map's axes (REP-103)
-    track: Track
+class Report:
+    scan: Scan
+    estimate: Estimate  # of the sensor
+    T_map_base: Array | None
+    covariance: Array | None  # of the base: x, y, z, then rotation about the map's axes (REP-103)
 
     @classmethod
-    def of(cls, track: Track, *, planar: bool) -> Estimate:
-        # Turning about the sensor swings the base round it.
-        jacobian = np.eye(6)
-        jacobian[:3, 3:] = -skew(track.T_map_base[:3, 3] - track.fit.pose[:3, 3])
-        T_map_base = flattened(track.T_map_base) if planar else track.T_map_base
-        return cls(track.scan.stamp, T_map_base, jacobian @ track.fit.covariance @ jacobian.T, track)
+    def of(cls, scan: Scan, estimate: Estimate, *, planar: bool) -> Report:
+        if estimate.pose is None or estimate.covariance is None:
+            return cls(scan, estimate, None, None)
+        T_map_base = scan.base_pose(estimate.pose)
+        covariance = carried_covariance(estimate.covariance, T_map_base[:3, 3] - estimate.pose[:3, 3])
+        return cls(scan, estimate, flattened(T_map_base) if planar else T_map_base, covariance)
+
+    @property
+    def stamp(self) -> int:
+        return self.scan.stamp
 
     def aligned_points(self) -> Array:
-        return apply(self.track.fit.pose, self.track.scan.points)
+        return (
+            self.scan.points[:0]
+            if self.estimate.pose is None
+            else apply(self.estimate.pose, self.scan.points)
+        )
 
 
 @dataclass(frozen=True)
@@ -41,48 +46,43 @@ class Status:
     values: dict[str, str] = field(default_factory=dict)
 
 
-def describe(machine: StateMachine, notices: list[str], own_values: dict[str, str]) -> Status:
-    values = {"searching": str(machine.job is not None).lower(), **own_values}
-    if machine.outcome is not None:
-        values["last_search"] = machine.outcome.message
-    if machine.outcome is not None and (result := machine.outcome.result) is not None:
+def place(T_map_base: Array) -> str:
+    x, y, z = T_map_base[:3, 3]
+    return f"({x:.2f}, {y:.2f}, {z:.2f})"
+
+
+def heading(T_map_base: Array) -> float:
+    return math.atan2(T_map_base[1, 0], T_map_base[0, 0])
+
+
+def search_message(outcome: Result | Exception, T_map_base: Array | None) -> str:
+    """What a search came to, for a robot that now has this pose."""
+    if isinstance(outcome, Exception):
+        return f"not_found: the search failed with {type(outcome).__name__}: {outcome}"
+    if T_map_base is None and outcome.status == "localized":
+        return "dropped: the scans that came during the search do not fit"
+    if T_map_base is None:
+        return f"{outcome.status}: {outcome.message}"
+    found = f"score {outcome.score:.2f}, gap {outcome.gap:.2f}, {outcome.seconds:.1f} s on {outcome.backend}"
+    kept = "" if outcome.status == "localized" else "no better pose; "
+    return f"localized at {place(T_map_base)}: {kept}{found}"
+
+
+def diagnostics(tracker: Filter) -> dict[str, str]:
+    """The last search's proofs, and how the newest keyframe fits the best hypothesis."""
+    values = {"searching": str(tracker.searcher.is_busy).lower()}
+    if isinstance(result := tracker.searcher.last, Result):
         within = result.proven_within
         values |= {
             "backend": result.backend,
-            **_judgement(result, result),
             "gap": f"{result.gap:.3f}",
             "certified": str(result.certified).lower(),
             "unique": str(result.unique).lower(),
             "proven_within": "{:.2f} m, {:.1f} degrees".format(*within) if within else "none",
             "search_seconds": f"{result.seconds:.3f}",
         }
-    if machine.fix is not None:
-        values |= _judgement(machine.fix.fit, machine.fix.fit.evidence)
-    elif machine.tracks:  # The search's confidence stays, since a fit's own ignores its rivals.
-        values["score"] = f"{machine.tracks[0].fit.score:.3f}"
-    return Status(machine.state, [*_remarks(machine, notices), *notices], values)
-
-
-def _judgement(of: Result | Fit, shares: Result | Evidence) -> dict[str, str]:
-    return {
-        "score": f"{of.score:.3f}",
-        "confidence": f"{of.confidence:.3f}",
-        "unmapped": f"{shares.unmapped:.3f}",
-        "contradicted": f"{shares.contradicted:.3f}",
-    }
-
-
-def _remarks(machine: StateMachine, notices: list[str]) -> list[str]:
-    if machine.fix is not None:
-        if machine.fix.misses:
-            return [f"scans in a row that do not fit: {len(machine.fix.misses)}"]
-        return (
-            [] if machine.fix.fit.constrained else ["the scan leaves a direction free: relying on odometry"]
-        )
-    if machine.tracks:
-        return [f"candidates left: {len(machine.tracks)}; drive on, or give an initialpose"]
-    if machine.outcome is not None and not machine.outcome.tracks:
-        return [f"the last search gave {machine.outcome.message}"]
-    if machine.state == "waiting":
-        return [] if notices else ["waiting for a scan and its transforms"]
-    return ["searching the map"]
+    for leader in tracker.hypotheses[:1]:
+        seen = leader.observations[-1]
+        shares = {"score": leader.fit.score, "unmapped": seen.unmapped, "contradicted": seen.contradicted}
+        values |= {name: f"{share:.3f}" for name, share in shares.items()}
+    return values

@@ -11,13 +11,20 @@ from gogma_ros.geometry import Array, invert
 class Scan:
     stamp: int
     points: Array  # in the sensor's frame, joined with earlier sweeps when scans are gathered
-    sweep: Array  # this message's points alone; the same array as `points` when nothing was gathered
     up: Array  # in the sensor's frame
     T_base_sensor: Array
     T_odom_base: Array | None
     odom_is_static: bool  # a stand-in for odometry, which says nothing about the robot's motion
     odometry_is_on_tf: bool = True  # or else it is from the `odom` topic, and TF has no odom frame
     sensor: str = ""  # the message's frame
+    times: Array | None = None  # of its points, in seconds after the stamp, if they are to be deskewed
+
+    @property
+    def T_odom_sensor(self) -> Array | None:
+        """None unless odometry measures the robot's motion."""
+        return (
+            None if self.T_odom_base is None or self.odom_is_static else self.T_odom_base @ self.T_base_sensor
+        )
 
     def base_pose(self, T_map_sensor: Array) -> Array:
         return T_map_sensor @ invert(self.T_base_sensor)

@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from gogma_ros.errors import InputError
 from gogma_ros.geometry import Array, from_quaternion, invert, rigid
+from gogma_ros.settings import frame_name
 
 SECOND = 1_000_000_000
 # Two stamps in a row this far before the newest are a clock that jumped back. One is a late message.
@@ -21,11 +22,6 @@ _HISTORY = 30 * SECOND
 
 class MissingTransform(LookupError):
     """The buffer cannot answer, for now or for good."""
-
-
-def frame_name(name: str) -> str:
-    """ROS 1 drivers write "/lidar" for the frame that tf2 calls "lidar"."""
-    return name.lstrip("/")
 
 
 def interpolate(first: Array, second: Array, fraction: float) -> Array:

@@ -14,7 +14,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.task import Future
 
-from gogma_ros.robot.search_job import Request
+from gogma_ros.robot.request import Request
 
 _log = logging.getLogger(__name__)
 # By default a service holds ten requests, and drops the older ones without a word.

@@ -9,6 +9,7 @@ import array
 import importlib
 import math
 import struct
+from dataclasses import replace
 from functools import cache, lru_cache
 from types import SimpleNamespace
 from typing import Any
@@ -24,13 +25,12 @@ from gogma_ros.errors import InputError
 from gogma_ros.geometry import Array
 from gogma_ros.io.bags.livox import split_points
 from gogma_ros.robot.broadcast import MapTransform
-from gogma_ros.robot.candidates import Hint
-from gogma_ros.robot.report import Estimate
-from gogma_ros.robot.robot import MIN_HINT_RADIUS
-from gogma_ros.robot.transforms import SECOND, frame_name
+from gogma_ros.robot.request import Hint
+from gogma_ros.robot.transforms import SECOND
 from gogma_ros.ros.stand_ins import create_cloud_xyz32, quaternion_from_matrix, quaternion_matrix
+from gogma_ros.settings import frame_name
 
-_MAX_HEADING_VARIANCE = math.radians(30) ** 2
+_LEAST_SIGMA, _LEAST_HEADING_SIGMA = 0.25, math.radians(3)  # No given pose is better than this.
 
 
 @cache
@@ -53,10 +53,12 @@ def to_pose(transform: Array) -> Pose:
     return Pose(position=Point(x=x, y=y, z=z), orientation=_to_quaternion(transform))
 
 
-def to_pose_with_covariance(estimate: Estimate, frame: str) -> PoseWithCovarianceStamped:
-    message = PoseWithCovarianceStamped(header=to_header(frame, estimate.stamp))
-    message.pose.pose = to_pose(estimate.T_map_base)
-    message.pose.covariance = estimate.covariance.astype(np.float64).ravel()
+def to_pose_with_covariance(
+    T_map_base: Array, covariance: Array, frame: str, stamp: int
+) -> PoseWithCovarianceStamped:
+    message = PoseWithCovarianceStamped(header=to_header(frame, stamp))
+    message.pose.pose = to_pose(T_map_base)
+    message.pose.covariance = covariance.astype(np.float64).ravel()
     return message
 
 
@@ -98,7 +100,6 @@ def livox_as_cloud(cdr: bytes) -> PointCloud2:
 
 
 def to_hint(message: PoseWithCovarianceStamped, frame: str) -> Hint:
-    """The position within three sigma, and the heading if it is claimed with any confidence."""
     if frame_name(message.header.frame_id) not in ("", frame):
         raise InputError(f"it is in the frame {message.header.frame_id}, not in {frame}")
     pose, covariance = message.pose.pose, message.pose.covariance
@@ -106,13 +107,23 @@ def to_hint(message: PoseWithCovarianceStamped, frame: str) -> Hint:
         [pose.position.x, pose.position.y, pose.position.z, covariance[0], covariance[7]]
     ).all():
         raise InputError("its position or covariance is not finite")
-    radius = max(3 * math.sqrt(max(covariance[0], covariance[7], 0)), MIN_HINT_RADIUS)
-    xyzw = [pose.orientation.x, pose.orientation.y, pose.orientation.z, pose.orientation.w]
-    heading = None
-    if 0 < covariance[35] <= _MAX_HEADING_VARIANCE and 0.9 < math.hypot(*xyzw) < 1.1:
-        forward = quaternion_matrix(xyzw)[:2, 0]
-        heading = math.atan2(forward[1], forward[0])
-    return Hint(pose.position.x, pose.position.y, radius, heading, pose.position.z)
+    variance, xyzw = (
+        max(covariance[0], covariance[7], 0),
+        [getattr(pose.orientation, axis) for axis in "xyzw"],
+    )
+    hint = Hint(
+        pose.position.x, pose.position.y, None, pose.position.z, max(math.sqrt(variance), _LEAST_SIGMA)
+    )
+    # Nav2's commander leaves the whole covariance zero. A position alone leaves only the heading's so.
+    if (
+        not (0 < covariance[35] < math.inf or variance == covariance[35] == 0)
+        or not 0.9 < math.hypot(*xyzw) < 1.1
+    ):
+        return hint
+    x, y = quaternion_matrix(xyzw)[:2, 0]
+    return replace(
+        hint, heading=math.atan2(y, x), heading_sigma=max(math.sqrt(covariance[35]), _LEAST_HEADING_SIGMA)
+    )
 
 
 def _to_quaternion(transform: Array) -> Quaternion:

@@ -13,7 +13,7 @@ from gogma_ros.errors import InputError
 from gogma_ros.io.bags import LASER_TYPE, Bag
 from gogma_ros.io.paths import naming_errors
 from gogma_ros.maps.grid_export import grid_file_for
-from gogma_ros.robot.settings import PARAMETERS
+from gogma_ros.settings import PARAMETERS
 
 # The manager asks a dead node to deactivate once its bond times out, and waits for ever unless the new
 # process is listening by then. Python takes seconds to start on a robot, and Nav2's own timeout is 4 s.

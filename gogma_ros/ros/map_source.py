@@ -18,9 +18,9 @@ from gogma_ros.io.paths import existing_path
 from gogma_ros.kernels.field import Progress
 from gogma_ros.maps.flat import grid_site
 from gogma_ros.maps.site_map import Map, open_map, site_of
-from gogma_ros.robot.transforms import frame_name
 from gogma_ros.ros.grids import has_yaw, is_edit, is_same_grid, to_grid, without_yaw
 from gogma_ros.ros.map_loader import MapLoader
+from gogma_ros.settings import frame_name
 
 _log = logging.getLogger(__name__)
 _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -17,10 +17,8 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from gogma_ros.errors import InputError
-from gogma_ros.robot.candidates import Hint
 from gogma_ros.robot.report import Status
-from gogma_ros.robot.search_job import Request
-from gogma_ros.robot.settings import PARAMETERS
+from gogma_ros.robot.request import Hint, Request
 from gogma_ros.ros.amcl import answer_as_amcl
 from gogma_ros.ros.callers import SERVICE_QOS, Callers, insist_on_replies
 from gogma_ros.ros.conversions import to_hint
@@ -33,6 +31,7 @@ from gogma_ros.ros.outputs import Health
 from gogma_ros.ros.parameters import declare_parameters, extra_scan_topics
 from gogma_ros.ros.polling import PolledClock
 from gogma_ros.ros.session import Session, Setup
+from gogma_ros.settings import PARAMETERS
 
 _log = logging.getLogger(__name__)
 _TICK_SECONDS = 0.25
@@ -225,7 +224,7 @@ class GogmaNode(LifecycleNode):
         except InputError as error:
             _log.warning("ignoring an initialpose: %s", error)
             return
-        _log.info("searching within %.1f m of (%.1f, %.1f)", hint.radius, hint.x, hint.y)
+        _log.info("given the pose (%.1f, %.1f), to within %.1f m", hint.x, hint.y, hint.sigma)
         self._hint, self._is_hint_due, self._hinted_at = hint, True, time.monotonic()
         self._pass_on()
 

@@ -14,10 +14,10 @@ from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Bool
 from tf2_msgs.msg import TFMessage
 
+from gogma_ros.geometry import Array
 from gogma_ros.maps.site_map import Map
 from gogma_ros.robot.broadcast import MapTransform
-from gogma_ros.robot.report import Estimate, Status
-from gogma_ros.robot.tracking import Track
+from gogma_ros.robot.report import Report, Status
 from gogma_ros.ros.conversions import to_cloud, to_header, to_pose, to_pose_with_covariance, to_transform
 
 _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -38,26 +38,28 @@ class Outputs:
         self._candidates = node.create_publisher(PoseArray, "~/candidates", _LATCHED)
         self._aligned = node.create_publisher(PointCloud2, "~/aligned_points", 1)
         self._tf = node.create_publisher(TFMessage, "/tf", 100)
-        self._shown_rivals: list[Track] = []
+        self._shown_rivals: list[Array] = []
 
-    def publish_estimate(self, estimate: Estimate, frame: str) -> None:
-        message = to_pose_with_covariance(estimate, frame)
+    def publish_pose(self, report: Report, frame: str) -> None:
+        if report.T_map_base is None or report.covariance is None:
+            return
+        message = to_pose_with_covariance(report.T_map_base, report.covariance, frame, report.stamp)
         for publisher in self._poses:
             publisher.publish(message)
         if self._aligned.get_subscription_count():
-            self._aligned.publish(to_cloud(estimate.aligned_points(), frame, estimate.stamp))
+            self._aligned.publish(to_cloud(report.aligned_points(), frame, report.stamp))
 
     def publish_transforms(self, transforms: list[MapTransform], frame: str) -> None:
         if transforms:
             self._tf.publish(TFMessage(transforms=[to_transform(each, frame) for each in transforms]))
 
-    def publish_rivals(self, rivals: list[Track], frame: str, now: int) -> None:
+    def publish_rivals(self, rivals: list[Array], frame: str, now: int) -> None:
         """When they have changed; an empty array clears them from RViz."""
-        if rivals != self._shown_rivals:
+        if not np.array_equal(rivals, self._shown_rivals):
             self._shown_rivals = rivals
-            header = to_header(frame, max((each.scan.stamp for each in rivals), default=now))
-            poses = [to_pose(each.T_map_base) for each in rivals]
-            self._candidates.publish(PoseArray(header=header, poses=poses))
+            self._candidates.publish(
+                PoseArray(header=to_header(frame, now), poses=list(map(to_pose, rivals)))
+            )
 
     def close(self) -> None:
         for publisher in (*self._poses, self._candidates, self._aligned, self._tf):

@@ -11,8 +11,8 @@ from rclpy.node import Node
 from rclpy.validate_topic_name import validate_topic_name
 
 from gogma_ros.errors import InputError
-from gogma_ros.robot.settings import PARAMETERS, Settings, allowed_values, no_such_parameter
 from gogma_ros.ros.launching import split_names
+from gogma_ros.settings import PARAMETERS, Settings, allowed_values, no_such_parameter
 
 
 def declare_parameters(node: Node) -> Settings:

@@ -23,10 +23,10 @@ from gogma_ros.errors import InputError
 from gogma_ros.io.bags import CLOUD_TYPE, LIVOX_TYPES, SCAN_TYPES, Record, Topic
 from gogma_ros.robot.messages import TF_TYPE
 from gogma_ros.robot.notices import Notices
-from gogma_ros.robot.transforms import frame_name
 from gogma_ros.ros.conversions import livox_as_cloud, message_class
 from gogma_ros.ros.rosbag2 import open_bag
 from gogma_ros.ros.standalone import standalone_node
+from gogma_ros.settings import frame_name
 
 _log = logging.getLogger(__name__)
 

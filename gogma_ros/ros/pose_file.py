@@ -18,19 +18,13 @@ from gogma_ros.errors import InputError
 from gogma_ros.geometry import Array, separation
 from gogma_ros.io.paths import naming_errors, replacing
 from gogma_ros.maps.site_map import Map
-from gogma_ros.robot.candidates import Hint
-from gogma_ros.robot.robot import MIN_HINT_RADIUS
+from gogma_ros.robot.request import Hint
 
 _log = logging.getLogger(__name__)
 # Flash wears out, so a robot that stands writes nothing, and one that drives writes seldom.
 _PERIOD, _MOVED_METRES, _TURNED_RADIANS = 5.0, 0.2, 0.2
 _MAX_BYTES = 4096
 _AXES = ("x", "y", "z", "yaw")
-
-
-def hint_at(T_map_base: Array, radius: float) -> Hint:
-    x, y, z = map(float, T_map_base[:3, 3])
-    return Hint(x, y, radius, math.atan2(T_map_base[1, 0], T_map_base[0, 0]), z)
 
 
 class PoseFile:
@@ -59,7 +53,7 @@ class PoseFile:
             return None
         x, y, z, yaw = saved[1]
         _log.info("starting near (%.1f, %.1f), from %s", x, y, self._path)
-        return Hint(x, y, MIN_HINT_RADIUS, yaw, z)
+        return Hint(x, y, yaw, z)
 
     def keep(self, T_map_base: Array) -> None:
         """Writes on a thread, since a disk may take longer than a scan."""
@@ -95,7 +89,7 @@ class PoseFile:
         return distance > _MOVED_METRES or angle > _TURNED_RADIANS
 
     def _write(self, T_map_base: Array) -> None:
-        hint = hint_at(T_map_base, 0)
+        hint = Hint.at(T_map_base)
         pose = [round(value or 0.0, 4) for value in (hint.x, hint.y, hint.z, hint.heading)]
         checksum = _checksum(repr((self._map, pose)).encode())
         text = json.dumps({"map": self._map, **dict(zip(_AXES, pose)), "checksum": checksum})

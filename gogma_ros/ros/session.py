@@ -11,21 +11,18 @@ from typing import NamedTuple
 
 from rclpy.node import Node
 
-from gogma_ros.geometry import Array
 from gogma_ros.maps.site_map import Map
 from gogma_ros.robot.planar import is_flat_map
+from gogma_ros.robot.request import Request
 from gogma_ros.robot.robot import Robot
-from gogma_ros.robot.search_job import Request
-from gogma_ros.robot.settings import Settings
 from gogma_ros.ros.inputs import Inputs
 from gogma_ros.ros.outputs import Health, MapDisplay, Outputs
-from gogma_ros.ros.pose_file import PoseFile, hint_at
+from gogma_ros.ros.pose_file import PoseFile
+from gogma_ros.settings import Settings
 
 _log = logging.getLogger(__name__)
 # Between steps: as often as map to odom is refreshed, and sooner after a scan, which may await its odometry.
 _IDLE_SECONDS, _AFTER_NEWS_SECONDS = 0.05, 0.025
-# How far the robot may be from its last pose when it takes up an edited map.
-_EDIT_RADIUS = 1.0
 
 
 class Setup(NamedTuple):
@@ -45,7 +42,6 @@ class Session:
         self._node, self._setup, self._health = node, setup, health
         self._posted = setup
         self._robot = Robot(setup.site_map, setup.settings, live=True)
-        self._T_map_base: Array | None = None  # as last published
         self._pose_path = pose_path
         self._pose_file: PoseFile | None = None
         self._open_pose_file()
@@ -80,7 +76,7 @@ class Session:
         wait = 0.0
         while not self._stopping.is_set():
             try:
-                had_news = self._read_inbox(0 if self._robot.is_catching_up else wait)
+                had_news = self._read_inbox(wait)
                 wait = _AFTER_NEWS_SECONDS if had_news else _IDLE_SECONDS
                 self.inputs.poll()
                 self._step()
@@ -108,14 +104,13 @@ class Session:
         robot, outputs, now = self._robot, self._outputs, self._now()
         frame = robot.settings.global_frame_id
         self._map_display.show(self._setup.site_map, frame, now)
-        estimates = robot.step(now)
+        reports = robot.step(now)
         outputs.publish_transforms(robot.transforms_due(now), frame)
         self._health.set_localized(robot.is_localized)
-        for estimate in estimates:
-            outputs.publish_estimate(estimate, frame)
-            self._T_map_base = estimate.T_map_base
-            if self._pose_file is not None:
-                self._pose_file.keep(estimate.T_map_base)
+        for report in reports:
+            outputs.publish_pose(report, frame)
+            if self._pose_file is not None and report.T_map_base is not None:
+                self._pose_file.keep(report.T_map_base)
         outputs.publish_rivals(robot.rivals, frame, now)
         if now == 0:
             robot.notices.note("clock", "use_sim_time is set, but nothing has come on /clock")
@@ -126,13 +121,10 @@ class Session:
     def _set_up(self, setup: Setup) -> None:
         before, self._setup = self._setup, setup
         is_new_map = setup.site_map is not before.site_map
-        kept = self._T_map_base if setup.is_edit and self._robot.is_localized else None
         if is_new_map or setup.settings != before.settings:
-            self._robot.configure(setup.site_map, setup.settings)
+            self._robot.configure(setup.site_map, setup.settings, is_edit=setup.is_edit)
         if is_new_map:
             self._open_pose_file(is_edit=setup.is_edit)
-            if kept is not None:
-                self._robot.relocalize(Request(hint_at(kept, _EDIT_RADIUS)))
 
     def _open_pose_file(self, *, is_edit: bool = False) -> None:
         if self._pose_file is not None:

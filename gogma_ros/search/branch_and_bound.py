@@ -105,7 +105,11 @@ class Search:
     @property
     def twins_checked(self) -> bool:
         """Whether the search went on far enough past the best pose to have met a twin of it."""
-        return self.searched_to <= self.optima.revealed_at - _CONFIRMATION
+        return self.searched_to <= self.twins_met_at
+
+    @property
+    def twins_met_at(self) -> float:
+        return self.optima.revealed_at - _CONFIRMATION
 
     def rivals(self, vicinity: Vicinity, threshold: float) -> Array:
         """The maxima met so far that lie outside the vicinity and score above the threshold."""
@@ -137,7 +141,7 @@ class Search:
 
     def _needed(self) -> float:
         """The threshold of a pass that would certify the best pose, and meet a twin of it."""
-        return min(self.optima.best + self._epsilon, self.optima.revealed_at - _CONFIRMATION)
+        return min(self.optima.best + self._epsilon, self.twins_met_at)
 
     def _goal(self) -> float:
         """The threshold of a pass that would end the search, as things stand."""

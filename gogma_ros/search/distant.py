@@ -9,6 +9,11 @@ from gogma_ros.geometry import Array, separations
 
 DISTANT_SIGMAS = 3.0
 DISTANT_ANGLE = np.radians(8)
+_ALWAYS_DISTANT = 1.5  # metres; however coarse the map, the next storey is another answer
+
+
+def distance_for(resolution: float) -> float:
+    return min(DISTANT_SIGMAS * resolution, _ALWAYS_DISTANT)
 
 
 def are_distant(poses: Array, other: Array, distance: float) -> NDArray[np.bool_]:

@@ -24,6 +24,7 @@ _DEPTHS_BELOW_TABLES = 12
 # Wider roots rule out little. But a search of every attitude has so many that even that little pays.
 _ROOT_TURN, _ROOT_TURN_ON_ALL_FACES = np.pi / 8, np.pi / 5
 _ROOTS_AT_ONCE = 1 << 18
+ANYWHERE = (0.0, 0.0, np.inf)
 _FACES = np.array(
     [
         [[1, 0, 0], [0, 1, 0], [0, 0, 1]],
@@ -45,7 +46,7 @@ class Domain:
     """
 
     max_tilt: float = np.pi
-    near: tuple[float, float, float] = (0.0, 0.0, np.inf)
+    near: tuple[float, float, float] = ANYWHERE
     flat: bool = False
 
     def __post_init__(self) -> None:

@@ -1,7 +1,7 @@
 import pytest
 
 from gogma_ros.cli.main import main
-from gogma_ros.cli.output_paths import trajectory_path
+from gogma_ros.cli.output_paths import text_path
 
 INPUTS = ("site.gmm", "drive/drive_0.mcap", "drive/metadata.yaml", "old.bag")
 
@@ -35,4 +35,4 @@ def test_replay_never_writes_over_its_inputs(folder, arguments, cause, capsys):
 
 def test_an_earlier_trajectory_inside_the_bag_may_be_replaced(folder):
     (folder / "drive" / "poses.tum").write_text("")
-    assert trajectory_path("drive/poses.tum", ["drive"]).name == "poses.tum"
+    assert text_path("drive/poses.tum", ["drive"], "trajectory", "drive.tum").name == "poses.tum"

@@ -42,6 +42,8 @@ def test_twin_rooms_look_alike_and_the_odd_one_is_found(floor, tmp_path, capsys)
     options = [
         "--places",
         "3",
+        "--map-error",
+        "0.03",
         "--headings",
         "2",
         "--time-limit",

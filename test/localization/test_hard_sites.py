@@ -1,4 +1,4 @@
-"""Ground that is not level, scans that see more than the map, and giving up."""
+"""Ground that is not level, and scans whose own up misleads."""
 
 import numpy as np
 import pytest
@@ -6,11 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from gogma_ros import Map, localize
 from gogma_ros.geometry import apply, invert, rigid, separation
-from gogma_ros.localization import find
-from gogma_ros.maps.site_map import site_of
-from gogma_ros.search.domain import Domain
-from gogma_ros.verdict.finding import Finding
-from gogma_ros.verdict.scan_up import scan_up
+from gogma_ros.search.upright_mixture import scan_up
 
 UP = np.array([0.0, 0.0, 1.0])
 GROUNDS = {
@@ -60,8 +56,11 @@ def test_a_tilted_scan_is_found_in_a_wood_whatever_its_ground(ground):
 
 
 def test_the_search_widens_when_the_scans_own_up_misleads(monkeypatch, building, building_map):
-    monkeypatch.setattr("gogma_ros.localization.scan_up", lambda facing, guess: np.array([0.5, 0, 0.75**0.5]))
-    monkeypatch.setattr("gogma_ros.localization._UPRIGHT", np.radians(40))
+    monkeypatch.setattr(
+        "gogma_ros.filter.relocalization.scan_up", lambda facing, guess: np.array([0.5, 0, 0.75**0.5])
+    )
+    for module in ("filter.relocalization", "search.scan_search"):
+        monkeypatch.setattr(f"gogma_ros.{module}.UPRIGHT", np.radians(40))
     truth = building.route[0]
     result = localize(building_map, building.scan(truth), max_tilt_deg=31, backend="cpu", time_limit=100)
     assert result.status == "localized" and max(separation(result.pose, truth)) < 0.05
@@ -76,21 +75,3 @@ def test_floors_and_walls_say_which_way_is_up_and_one_wall_keeps_the_guess():
     np.testing.assert_allclose(scan_up(normals[:, :, None] * normals[:, None], UP), turn.apply(UP), atol=0.01)
     np.testing.assert_allclose(scan_up(np.tile(np.diag([1.0, 0, 0]), (30, 1, 1)), UP), UP, atol=1e-9)
     np.testing.assert_allclose(scan_up(np.empty((0, 3, 3)), UP), UP, atol=1e-9)
-
-
-def test_a_refusal_says_how_far_it_looked_and_more_effort_looks_further(monkeypatch, building_map):
-    monkeypatch.setattr("gogma_ros.localization._LOOKUPS", 3_000_000)
-    scan = seen_from(wood(GROUNDS["level"], 2), pose_at([0, 0, 1], 0, 0), 8)
-    results = [find(building_map, scan, max_tilt_deg=1, backend="cpu", effort=each).result for each in (0, 2)]
-    assert [result.status for result in results] == ["not_found"] * 2
-    quick, thorough = (float(each.message.split("down to a score of ")[1][:4]) for each in results)
-    assert thorough < quick
-
-
-def test_a_pose_that_was_weighed_is_not_crowded_out_by_a_later_search(building, building_map):
-    truth = building.route[0]
-    scan = building.scan(truth)
-    first = find(building_map, scan, max_tilt_deg=1, backend="cpu")
-    x, y = building.route[40][:2, 3] - site_of(building_map).T_map_model[:2, 3]
-    elsewhere = Finding(first._query, Domain(0.01, (x, y, 0.5)), UP, 2e6, first)
-    assert max(separation(elsewhere.result.pose, truth)) < 0.05

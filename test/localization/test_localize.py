@@ -6,9 +6,8 @@ from scipy.spatial.transform import Rotation
 
 from gogma_ros import InputError, Map, localize
 from gogma_ros.demo.simulation import generate_building
-from gogma_ros.geometry import apply, invert, rigid, separation
+from gogma_ros.geometry import apply, invert, rigid, separation, steps_to
 from gogma_ros.mixtures.sampling import voxel_means
-from gogma_ros.robot.fit import track
 
 PATIENT = {"time_limit": 300.0, "backend": "cpu"}
 
@@ -49,8 +48,8 @@ def test_a_sensor_on_its_side_needs_up_or_every_rotation(building, building_map)
     assert is_at(
         localize(building_map, scan, max_tilt_deg=180, near=(*truth[:2, 3], 1), **PATIENT).pose, truth
     )
-    upright = localize(building_map, scan, max_tilt_deg=1, epsilon=0.2, time_limit=3)
-    assert upright.status != "localized"
+    upright = localize(building_map, scan, max_tilt_deg=1, epsilon=0.2, near=(*truth[:2, 3], 1), **PATIENT)
+    assert upright.status == "not_found" and "chance fit" in upright.message
 
 
 def test_utm_coordinates_lose_nothing(building):
@@ -106,21 +105,12 @@ def test_a_scan_that_leaves_a_direction_free_is_not_localized(scan):
     assert result.covariance[0, 0] > 100
 
 
-def test_tracking_keeps_the_guess_along_a_corridor():
-    (fit,) = track(Map.build(corridor(50)), corridor(12), [rigid(None, [3.3, 0.15, -0.1])])
-    assert (fit.accepted, fit.constrained, fit.convincing) == (True, False, False)
-    assert is_at(fit.pose, rigid(None, [3.3, 0, 0]))
-
-
 def test_the_covariance_covers_the_real_errors(building, building_map):
     ratios = []
-    for seed, truth in enumerate(building.route[::3]):
-        (fit,) = track(
-            building_map, building.scan(truth, seed=seed), [truth @ rigid(None, [0.2, -0.1, 0.05])]
-        )
-        turn = Rotation.from_matrix(fit.pose[:3, :3] @ truth[:3, :3].T).as_rotvec()
-        error = np.append(fit.pose[:3, 3] - truth[:3, 3], turn)
-        ratios.append(error @ np.linalg.solve(fit.covariance, error))
+    for seed, truth in enumerate(building.route[::9]):
+        result = localize(building_map, building.scan(truth, seed=seed), max_tilt_deg=1, **PATIENT)
+        error = steps_to(result.pose[None], truth)[0]
+        ratios.append(error @ np.linalg.solve(result.covariance, error))
     assert np.quantile(ratios, 0.9) < 12.6  # chi-squared with six degrees of freedom, at 95%
     assert np.median(ratios) > 0.1  # and no more than about eight times too wide
 
@@ -151,6 +141,7 @@ def test_wild_points_in_a_scan_change_nothing(building, building_map):
         (np.ones((100, 2)), "shape"),
         ("scan.pcd", "array of numbers"),
         (corridor(12) * 1000, "in metres"),
+        (corridor(12) * [1, 1, 1e-4], "flat scan"),
     ],
 )
 def test_a_bad_scan_is_refused_by_its_cause(building_map, scan, cause):

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from gogma_ros import Map
-from gogma_ros.localization import find
+from gogma_ros.localizer import localize
+from gogma_ros.search.branch_and_bound import Search
 
 
 @pytest.fixture
@@ -37,10 +38,15 @@ def test_the_meter_counts_every_cube_of_a_search_and_its_proof(table, caplog, mo
     monkeypatch.setattr(logger, "handlers", [meter])
     rng = np.random.default_rng(0)
     cloud = np.concatenate([rng.normal(centre, 0.3, (200, 3)) for centre in rng.uniform(-8, 8, (30, 3))])
-    finding = find(Map.build(cloud, resolution=0.5), cloud, max_tilt_deg=0, backend="cpu")
-    before_proof = finding._search.cubes
-    finding.prove()
-    cubes, lookups = meter.take()
-    assert 0 < before_proof < cubes == finding._search.cubes
-    assert 0 < lookups <= finding._search.lookups
+    searches, rule_out = [], Search.rule_out
+
+    def watched(search, *arguments):
+        searches.append((search, search.cubes))
+        return rule_out(search, *arguments)
+
+    monkeypatch.setattr(Search, "rule_out", watched)
+    localize(Map.build(cloud, resolution=0.5), cloud, max_tilt_deg=0, backend="cpu")
+    ((search, before_proof),), (cubes, lookups) = searches, meter.take()
+    assert 0 < before_proof < cubes == search.cubes
+    assert 0 < lookups <= search.lookups
     assert meter.take() == (0, 0)

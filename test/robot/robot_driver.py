@@ -10,11 +10,10 @@ from scipy.spatial.transform import Rotation
 from gogma_ros.demo.simulation import Building
 from gogma_ros.geometry import invert, rigid, separation, to_quaternion
 from gogma_ros.maps.site_map import Map
-from gogma_ros.robot.candidates import Hint
+from gogma_ros.robot.request import Hint, Request
 from gogma_ros.robot.robot import Robot
-from gogma_ros.robot.search_job import Request
-from gogma_ros.robot.settings import Settings
 from gogma_ros.robot.transforms import SECOND, MissingTransform, TransformBuffer
+from gogma_ros.settings import Settings
 
 START = 1000 * SECOND
 
@@ -51,8 +50,16 @@ class Site:
         return self._scans[key]
 
 
-def clutter(points):
-    return np.random.default_rng(0).uniform(-8, 8, (300, 3))
+def elsewhere(points):
+    """A place far larger than any in the map."""
+    return 3 * points[::4]
+
+
+def covered(points):
+    return points[:0]
+
+
+hint_at = Hint.at
 
 
 def assert_close(actual, expected, metres=0.1, degrees=1.0):
@@ -61,7 +68,7 @@ def assert_close(actual, expected, metres=0.1, degrees=1.0):
 
 
 class Driver:
-    """A narrow tilt, and a hint for the first search when `hinted`, only make the tests quicker."""
+    """A narrow tilt, and an initial pose when `hinted`, only make the tests quicker."""
 
     def __init__(
         self, site, *, live=False, odometry=True, mount=True, hinted=True, period=SECOND // 2, **settings
@@ -93,7 +100,7 @@ class Driver:
         self.now += self.period
         self.seconds += self.period / SECOND
         if self.T_map_base is None and self._hinted:
-            self.robot.relocalize(Request(Hint(*T_map_base[:2, 3] + 0.5, radius=1.5)))
+            self.robot.relocalize(Request(hint_at(T_map_base @ pose(0.3, -0.2, yaw=3))))
         if self.T_map_base is not None and not carried:
             self.T_odom_base = self.T_odom_base @ invert(self.T_map_base) @ T_map_base @ DRIFT
         self.T_map_base = self.truth[self.now] = T_map_base
@@ -112,7 +119,7 @@ class Driver:
     def step(self, seconds=0.0):
         self.seconds += seconds
         self.now += int(seconds * SECOND)
-        self.estimates += self.robot.step(self.now)
+        self.estimates += [each for each in self.robot.step(self.now) if each.T_map_base is not None]
         self.transforms += self.robot.transforms_due(self.now)
 
     def wait(self, seconds):

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from robot_driver import Driver, assert_close, clutter, pose
+from robot_driver import Driver, assert_close, covered, elsewhere, pose
 
+from gogma_ros import InputError
 from gogma_ros.maps.site_map import Map, site_of
 from gogma_ros.robot.transforms import SECOND
-
-pytestmark = pytest.mark.usefixtures("remembered_searches")
 
 
 def test_map_to_odom_agrees_with_the_pose_and_is_kept_fresh(house):
@@ -30,7 +29,7 @@ def test_tf_broadcast_can_be_turned_off(house):
 def test_tf_does_not_slide_from_the_old_place_to_the_new(house):
     driver = Driver(house, transform_tolerance=0.2)
     driver.drive(house.route[:3])
-    (fix,) = driver.drive(house.route[55:58], carried=True)
+    (fix,) = driver.drive(house.route[57:58], carried=True)
     at_the_fix = next(each for each in driver.transforms if each.stamp == fix.stamp)
     assert_close(at_the_fix.T_map_child @ driver.T_odom_base, house.route[57])
 
@@ -42,31 +41,86 @@ def test_the_first_fix_can_be_looked_up_at_once(house):
     assert_close(driver.pose_by_tf(), house.route[0])
 
 
-@pytest.mark.parametrize("spoil", [None, lambda points: points[:10]], ids=["silent", "blank"])
-def test_it_lapses_when_the_lidar_fails_and_resumes_when_that_recovers(house, spoil):
+def test_it_lapses_when_the_lidar_falls_silent_and_resumes_when_that_recovers(house):
     driver = Driver(house)
     driver.drive(house.route[:2])
-    if spoil is None:
-        driver.wait(4)
-    else:
-        driver.drive(house.route[1:2] * 8, spoil=spoil)
-    assert driver.pose_by_tf() is None
+    driver.wait(4)
+    assert driver.pose_by_tf() is None and not driver.robot.is_localized
     driver.drive(house.route[2:3])
     assert_close(driver.pose_by_tf(), house.route[2])
 
 
-def test_localized_falls_with_the_first_bad_scan_which_tf_outlasts(house):
-    driver = Driver(house, period=SECOND // 10)
+def test_it_goes_on_while_the_sensor_is_covered_and_stops_at_a_contradiction(house):
+    driver = Driver(house, period=SECOND // 10, time_limit=0.1)
     assert not driver.robot.is_localized
     driver.drive(house.route[:2])
-    assert driver.robot.is_localized
-    driver.drive(house.route[2:3], spoil=clutter)
-    assert not driver.robot.is_localized
-    assert_close(driver.pose_by_tf(), house.route[2])
-    driver.drive(house.route[3:4])
-    assert driver.robot.is_localized
-    driver.wait(4)
-    assert not driver.robot.is_localized
+    driver.drive(house.route[2:4], spoil=covered)
+    assert driver.state == "coasting" and driver.robot.is_localized
+    assert_close(driver.pose_by_tf(), house.route[3], degrees=2)
+    sent = len(driver.transforms)
+    driver.drive(house.route[4:5], spoil=elsewhere)
+    assert not driver.robot.is_localized and len(driver.transforms) == sent
+    driver.drive(house.route[5:6])
+    assert driver.state == "tracking" and driver.robot.is_localized
+
+
+def test_map_to_odom_stands_still_while_the_robot_does(house, monkeypatch):
+    monkeypatch.setattr("robot_driver.DRIFT", pose())
+    driver, rng = Driver(house), np.random.default_rng(0)
+    driver.drive(house.route[:1] * 2)
+    driver.transforms.clear()
+    driver.drive(house.route[:1] * 6, spoil=lambda points: points + rng.normal(0, 0.02, points.shape))
+    assert np.ptp([each.T_map_child for each in driver.transforms], axis=0).max() < 1e-9
+
+
+@pytest.mark.parametrize("fault", ["stops", "turns to NaN"])
+def test_localized_falls_when_odometrys_tf_fails_unless_only_poses_are_wanted(house, fault):
+    for tf_broadcast in (True, False):
+        driver = Driver(house, tf_broadcast=tf_broadcast)
+        driver.drive(house.route[:2])
+        driver.has_odometry = False
+        if fault == "turns to NaN":
+            with pytest.raises(InputError, match="NaN"):
+                driver.robot.add_transform(
+                    "odom", "base_link", driver.now + 1, [np.nan] * 3, (0, 0, 0, 1), False
+                )
+        assert driver.drive(house.route[2:7])
+        assert driver.robot.is_localized != tf_broadcast
+
+
+@pytest.mark.parametrize("offset", [-900 * SECOND, 10**6 * SECOND])
+def test_scans_on_the_sensors_own_clock_get_tf_and_one_piece_of_advice(house, offset, caplog):
+    driver = Driver(house)
+    for T_map_base in house.route[:9]:
+        driver.move(T_map_base)
+        driver.robot.add_scan(driver.look(T_map_base), "lidar", driver.now + offset, driver.now)
+        driver.step()
+    driver.assert_all_right()
+    assert_close(driver.pose_by_tf(), house.route[8])
+    assert caplog.text.count("TIME_FROM_ROS_TIME") == 1 and "use_sim_time" not in caplog.text
+
+
+def test_a_covered_sensor_on_its_own_clock_with_no_odometry_is_soon_not_localized(house):
+    driver = Driver(house, odometry=False, odom_frame_id="base_link")
+    for spoil in [np.copy] * 2 + [covered] * 8:
+        driver.move(house.route[0])
+        driver.robot.add_scan(
+            spoil(driver.look(house.route[0])), "lidar", driver.now - 900 * SECOND, driver.now
+        )
+        driver.step()
+    assert driver.estimates and not driver.robot.is_localized
+
+
+@pytest.mark.parametrize("clock_offset", [0, 10**6 * SECOND])
+def test_one_scan_stamped_far_ahead_does_not_cost_the_fix(house, clock_offset, caplog):
+    driver = Driver(house, odometry=False, odom_frame_id="base_link", period=SECOND // 10)
+    for index in range(10):
+        driver.move(house.route[0])
+        stamp = driver.now + 3 * SECOND * (index == 3)
+        driver.robot.add_scan(driver.look(house.route[0]), "lidar", stamp, driver.now + clock_offset)
+        driver.step()
+    assert len(driver.estimates) == 9 and driver.estimates[-1].stamp == driver.now
+    assert "jumped" not in caplog.text
 
 
 def test_the_old_place_is_not_sent_again_after_a_kidnap(house):

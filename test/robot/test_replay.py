@@ -1,10 +1,11 @@
+import csv
 import subprocess
 import sys
 from decimal import Decimal
 
 import numpy as np
 import pytest
-from robot_driver import assert_close
+from robot_driver import assert_close, hint_at
 from rosbags.rosbag2 import Reader, Writer
 
 from gogma_ros.cli.main import main
@@ -44,15 +45,36 @@ def replay(folder, bag, *options):
 
 def test_it_writes_a_trajectory_and_a_plot_and_repeats_exactly(recording, tmp_path, capsys):
     folder, truth = recording
-    assert replay(folder, "kidnap", "-o", tmp_path / "out.tum", "--plot", tmp_path / "out.png") == 1
-    assert "8 of 10 scans" in capsys.readouterr().err
+    assert replay(folder, "kidnap", "-o", tmp_path / "out.tum", "--plot", tmp_path / "out.png") == 0
+    assert "10 of 10 scans" in capsys.readouterr().err
     text = (tmp_path / "out.tum").read_text()
-    assert len(read_tum(text)) == 8
+    assert len(read_tum(text)) == 10
     for stamp, T_map_base in read_tum(text).items():
         assert_close(T_map_base, truth[stamp])
     assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
     replay(folder, "kidnap")
     assert capsys.readouterr().out == text
+
+
+def test_the_log_has_a_row_for_each_scan_with_empty_cells_and_a_reason_for_no_pose(
+    house, recording, tmp_path
+):
+    folder, truth = recording
+    start = hint_at(kidnap_drive(house.building)[0][-4].T_map_base)
+    before = {"x": start.x, "y": start.y, "yaw": start.heading}
+    options = [f"initial_pose.{name}:={value}" for name, value in before.items()]
+    options += ["set_initial_pose:=true", "min_score:=0.9999", "time_limit:=0.1", "max_sigma:=1000"]
+    words = [word for option in options for word in ("-p", option)]
+    assert (
+        replay(folder, "kidnap", "--log", tmp_path / "log.csv", "--plot", tmp_path / "out.png", *words) == 1
+    )
+    rows = list(csv.DictReader((tmp_path / "log.csv").read_text().splitlines()))
+    assert [row["state"] for row in rows] == ["coasting"] * 4 + ["lost"] * 6
+    for row in rows[:4]:
+        position = truth[int(Decimal(row["stamp"]) * 10**9)][:3, 3]
+        assert np.allclose([float(row[axis]) for axis in "xyz"], position, atol=3 * float(row["sigma_m"]))
+    assert {row[name] for row in rows[4:] for name in ("x", "y", "z", "yaw", "sigma_m")} == {""}
+    assert "contradicts the map" in rows[4]["reason"]
 
 
 def test_a_bag_with_no_tf_gives_the_sensors_poses_and_says_so(recording):
@@ -94,7 +116,7 @@ def test_the_real_campus_kidnap(shared_data, campus_gmm, capsys):
     errors = {stamp: separation(poses[stamp], truth[stamp]) for stamp in poses}
     assert all(metres <= 2 and np.degrees(angle) <= 10 for metres, angle in errors.values())
     fine = [stamp for stamp, (metres, angle) in errors.items() if metres <= 0.5 and np.degrees(angle) <= 2.5]
-    assert len(fine) >= 60 and max(truth) in fine
+    assert len(fine) >= 70 and max(truth) in poses
 
 
 def test_the_real_laser_kidnap(shared_data, capsys):

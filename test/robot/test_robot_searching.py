@@ -3,40 +3,40 @@
 import gc
 import threading
 import tracemalloc
-from dataclasses import replace
 
 import pytest
-from robot_driver import START, Driver, assert_close, pose
+from robot_driver import START, Driver, assert_close, hint_at, pose
 
-from gogma_ros.localization import Finding
-from gogma_ros.robot import candidates
-from gogma_ros.robot.candidates import Hint
-from gogma_ros.robot.scan import Scan
+from gogma_ros.filter.relocalization import Relocalization
+from gogma_ros.filter.sensor_model import View
+from gogma_ros.robot.request import Hint, Request
 from gogma_ros.robot.transforms import SECOND
 
 
 @pytest.fixture
 def gate(monkeypatch):
-    gate, find = threading.Event(), candidates.find
+    gate, run = threading.Event(), Relocalization.run
+    gate.searches = 0
 
-    def held_back(*arguments, cancel, **options):
-        while not gate.wait(0.005) and not cancel.is_set():
+    def held_back(attempt, keyframes, deadline, *arguments):
+        gate.searches += 1
+        while not gate.wait(0.005) and not deadline.cancelled:
             pass
-        return find(*arguments, cancel=cancel, **options)
+        return run(attempt, keyframes, deadline, *arguments)
 
-    monkeypatch.setattr(candidates, "find", held_back)
+    monkeypatch.setattr(Relocalization, "run", held_back)
     yield gate
     gate.set()
 
 
-def scans_in_memory():
+def views_in_memory():
     gc.collect()
-    return sum(type(each) is Scan for each in gc.get_objects())
+    return sum(type(each) is View for each in gc.get_objects())
 
 
 @pytest.mark.parametrize("odometry", [True, False])
 def test_driving_during_the_search_leaves_no_error_behind(house, gate, odometry):
-    driver = Driver(house, live=True, odometry=odometry)
+    driver = Driver(house, live=True, hinted=False, odometry=odometry)
     driver.drive(house.route[:25])
     assert driver.state == "searching" and not driver.estimates and not driver.transforms
     gate.set()
@@ -47,18 +47,14 @@ def test_driving_during_the_search_leaves_no_error_behind(house, gate, odometry)
     assert_close(T_map_child @ driver.T_odom_base if odometry else T_map_child, house.route[24])
 
 
-@pytest.mark.parametrize("scans_after", [1, 6])
-def test_a_result_overtaken_by_a_kidnap_is_dropped(house, gate, scans_after):
+def test_a_kidnap_during_the_search_restarts_it_and_the_caller_hears_of_the_new_place(house, gate):
     driver = Driver(house, live=True, hinted=False)
     driver.ask()
     driver.drive(house.route[:4])
-    driver.drive(house.route[50 : 50 + scans_after], carried=True)
+    driver.drive(house.route[50:53], carried=True)
     gate.set()
     driver.finish_search()
-    assert not driver.estimates and not driver.transforms
-    assert driver.replies == [(False, "dropped: the scans that came during the search do not fit")]
-    driver.drive(house.route[56:57])
-    driver.finish_search()
+    assert [success for success, _ in driver.replies] == [True]
     driver.assert_all_right()
 
 
@@ -66,39 +62,42 @@ def test_a_result_is_not_carried_across_a_gap_in_the_scans(twins, gate):
     driver = Driver(twins, live=True, odometry=False)
     driver.drive(twins.route[:4])
     driver.step(seconds=30)
+    driver.estimates.clear()
     driver.drive([pose(10) @ twins.route[3]])
     gate.set()
     driver.finish_search()
-    assert not driver.estimates and driver.state == "ambiguous"
+    assert not driver.estimates
 
 
-def test_a_newer_request_overtakes_an_older_one(house, gate):
+def test_repeated_calls_and_hints_share_one_search(house, gate):
     driver = Driver(house, live=True, hinted=False)
-    driver.ask()
-    driver.drive(house.route[:1])
-    driver.ask()
-    assert driver.replies == [(False, "dropped: overtaken by a newer request")]
-    driver.drive(house.route[50:51], carried=True)
+    for T_map_base in house.route[:5]:
+        driver.robot.relocalize(Request(Hint(*T_map_base[:2, 3], sigma=2.0)))
+        driver.ask()
+        driver.drive([T_map_base])
     gate.set()
     driver.finish_search()
-    assert driver.replies[1][0] and len(driver.estimates) == 1
+    assert [success for success, _ in driver.replies] == [True] * 5 and gate.searches == 1
     driver.assert_all_right()
 
 
-def test_tracking_goes_on_during_a_search_and_a_kidnap_restarts_it(house, gate):
+def test_a_given_pose_is_published_while_the_search_that_checks_it_runs(house, gate):
     driver = Driver(house, live=True)
-    gate.set()
+    assert len(driver.drive(house.route[:4])) == 4
+    assert driver.robot.status().values["searching"] == "true"
+    driver.assert_all_right()
+
+
+def test_a_search_that_fails_is_reported_and_leaves_the_track_alone(house, monkeypatch):
+    def fail(*_):
+        raise RuntimeError("cudaErrorLaunchTimeout")
+
+    monkeypatch.setattr(Relocalization, "run", fail)
+    driver = Driver(house, live=True)
     driver.drive(house.route[:1])
     driver.finish_search()
-    gate.clear()
-    driver.ask()
-    assert len(driver.drive(house.route[1:5])) == 4
-    driver.drive(house.route[50:54], carried=True)
-    assert driver.state == "lost" and "lost during the search" in driver.replies[0][1]
-    gate.set()
-    driver.finish_search()
-    assert driver.estimates[-1].stamp == driver.now
-    driver.assert_all_right()
+    assert "cudaErrorLaunchTimeout" in driver.robot.status().values["last_search"]
+    assert len(driver.drive(house.route[1:3])) == 2 and driver.state == "tracking"
 
 
 def test_a_request_with_no_scan_coming_is_answered(house):
@@ -124,11 +123,11 @@ def test_closing_answers_the_caller_and_ends_the_search(house, gate):
 
 def test_a_long_search_holds_a_bounded_number_of_scans(house, gate):
     driver = Driver(house, live=True, odometry=False, period=SECOND // 10)
-    before = scans_in_memory()
-    driver.drive(house.route[:1] * 150, spoil=lambda points: points[::50])
-    held = scans_in_memory() - before
+    before = views_in_memory()
+    driver.drive(house.route[:1] * 60, spoil=lambda points: points[::20])
+    held = views_in_memory() - before
     driver.robot.close()
-    assert 50 < held < 110
+    assert 0 < held < 20
 
 
 def test_looped_scans_and_requests_leave_nothing_behind(house):
@@ -138,13 +137,9 @@ def test_looped_scans_and_requests_leave_nothing_behind(house):
         driver.now = START
         for leg in (house.route[:2], house.route[2:4]):
             driver.drive(leg[:1])
-            driver.ask(Hint(*leg[1][:2, 3], radius=1))
+            driver.ask(hint_at(leg[1]))
             driver.drive(leg[1:])
             driver.finish_search()
-        if proof := driver.robot._machine._proof:  # It holds the search's memory while it runs.
-            proof[0].result()
-            driver.step()
-        del proof
         driver.assert_all_right()
         assert [success for success, _ in driver.replies] == [True, True]
         driver.estimates, driver.transforms, driver.replies = [], [], []
@@ -157,27 +152,3 @@ def test_looped_scans_and_requests_leave_nothing_behind(house):
     driver.robot.close()
     assert laps[-1][0] - laps[1][0] < driver.look(house.route[0]).nbytes / 2
     assert laps[-1][1] <= laps[1][1]
-
-
-@pytest.mark.parametrize("status", ["localized", "ambiguous"])
-def test_the_fix_is_published_before_its_proof_and_withdrawn_if_that_meets_a_rival(
-    house, monkeypatch, status
-):
-    gate = threading.Event()
-
-    def prove(finding):
-        gate.wait(60)
-        return replace(finding.result, status=status, proven_within=(0.5, 4.0))
-
-    monkeypatch.setattr(Finding, "prove", prove)
-    driver = Driver(house, live=True)
-    driver.drive(house.route[:1])
-    driver.finish_search()
-    assert driver.state == "tracking" and len(driver.estimates) == 1
-    assert "0.50 m" not in driver.robot.status().values["proven_within"]
-    gate.set()
-    driver.robot._machine._proof[0].result()
-    driver.drive(house.route[1:2])
-    driver.finish_search()
-    assert driver.robot.status().values["proven_within"] == "0.50 m, 4.0 degrees"
-    assert driver.state == {"localized": "tracking", "ambiguous": "lost"}[status]

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from gogma_ros.errors import InputError
-from gogma_ros.robot.settings import Settings
+from gogma_ros.settings import Settings
 
 
 def test_a_whole_number_does_for_a_float_and_the_reverse():

@@ -6,12 +6,11 @@ from robot_driver import T_BASE_LIDAR, Driver, assert_close, pose
 
 from gogma_ros.geometry import apply
 from gogma_ros.io.sweep import Sweep
+from gogma_ros.maps.site_map import site_of
 from gogma_ros.robot.intake import ScanIntake
 from gogma_ros.robot.notices import Notices
-from gogma_ros.robot.settings import Settings
 from gogma_ros.robot.transforms import SECOND
-
-pytestmark = pytest.mark.usefixtures("remembered_searches")
+from gogma_ros.settings import Settings
 
 
 def test_a_missing_mount_is_waited_for_and_named(house):
@@ -72,8 +71,8 @@ def test_a_fast_sensor_is_not_starved_by_odometry_that_lags(house):
         stamp = tick * SECOND // 100
         intake.transforms.add("odom", "lidar", stamp - SECOND * 7 // 10, (0, 0, 0), (0, 0, 0, 1))
         intake.add(Sweep(points, "lidar", stamp), stamped=True)
-        scans += intake.take(Settings(base_frame_id="lidar", min_range=0), flat=False)
-    assert len(scans) > 50 and all(each.scan.T_odom_base is not None for each in scans)
+        scans += intake.take(Settings(base_frame_id="lidar", min_range=0), site_of(house.map))
+    assert len(scans) > 50 and all(each.T_odom_base is not None for each in scans)
 
 
 def test_when_odometry_stops_poses_go_on_and_map_to_odom_does_not(house):
@@ -110,11 +109,11 @@ def test_returns_from_the_robots_own_body_change_nothing(house):
     body = np.random.default_rng(0).uniform(-0.55, 0.55, (30_000, 3))
     clean = Driver(house).drive(house.route[:2])
     crowded = Driver(house).drive(house.route[:2], spoil=lambda points: np.vstack([points, body]))
-    assert crowded[1].track.fit.score == pytest.approx(clean[1].track.fit.score, abs=1e-3)
+    assert np.array_equal(crowded[1].T_map_base, clean[1].T_map_base)
 
 
 def test_a_scan_with_nothing_left_is_reported_once(house, caplog):
-    driver = Driver(house)
+    driver = Driver(house, hinted=False)
     assert not driver.drive(house.route[:4], spoil=lambda points: points / 100)
     assert caplog.text.count("0 lie beyond min_range") == 1 and "min_range" in driver.remarks
     assert driver.drive(house.route[4:5])
@@ -140,7 +139,7 @@ def test_the_imu_gives_up_when_the_robot_leans_past_max_tilt(house, imu_clock_of
     acceleration = tuple(9.81 * (leaning @ T_base_imu)[2, :3])
     driver.robot.add_imu("imu", driver.now + driver.period + imu_clock_offset, None, acceleration)
     (estimate,) = driver.drive([leaning])
-    np.testing.assert_allclose(estimate.track.scan.up, (leaning @ T_BASE_LIDAR)[2, :3], atol=1e-9)
+    np.testing.assert_allclose(estimate.scan.up, (leaning @ T_BASE_LIDAR)[2, :3], atol=1e-9)
     driver.assert_all_right()
 
 
@@ -154,7 +153,7 @@ def test_an_imu_on_a_moving_mount_is_placed_at_the_scans_stamp(house):
     driver.send_transform("base_link", "imu", pose(pitch=30), static=False)
     driver.robot.add_scan(driver.look(house.route[0]), "lidar", stamp, driver.now)
     driver.step()
-    np.testing.assert_allclose(driver.estimates[0].track.scan.up, T_BASE_LIDAR[2, :3], atol=1e-9)
+    np.testing.assert_allclose(driver.estimates[0].scan.up, T_BASE_LIDAR[2, :3], atol=1e-9)
 
 
 def test_an_imu_with_no_mount_is_ignored_aloud(house):
@@ -183,6 +182,6 @@ def test_narrow_scans_are_gathered_by_odometry_and_a_kidnap_still_shows(house, m
     driver, sensor = Driver(house, period=SECOND // 10, gather_time=0.6), NarrowSensor()
     estimates = driver.drive(creep(house.route[2], 12), spoil=sensor)
     assert len(estimates) == 6
-    assert len(estimates[0].track.scan.points) > 4 * len(estimates[0].track.scan.sweep)
+    assert len(estimates[0].scan.points) > 0.8 * len(driver.look(house.route[2]))
     assert driver.drive(creep(house.route[60], 16), carried=True, spoil=sensor)
     driver.assert_all_right()

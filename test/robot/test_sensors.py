@@ -1,7 +1,5 @@
 """Lasers, several sensors, sweeps in motion, the `odom` topic and an initial pose."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from robot_driver import T_BASE_LIDAR, Driver, Site, assert_close, pose
@@ -9,10 +7,7 @@ from robot_driver import T_BASE_LIDAR, Driver, Site, assert_close, pose
 from gogma_ros.demo.recording import write_grid
 from gogma_ros.geometry import to_quaternion
 from gogma_ros.maps.site_map import Map
-from gogma_ros.robot.motion import TrackedVelocity
 from gogma_ros.robot.transforms import SECOND
-
-pytestmark = pytest.mark.usefixtures("remembered_searches")
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +43,7 @@ def test_two_sensors_give_one_pose_and_one_goes_on_when_the_other_fails(house):
             driver.robot.add_scan(house.scan(T_map_base @ T_base_back), "back", driver.now, driver.now)
         driver.step()
     driver.assert_all_right()
-    sizes = {each.stamp: len(each.track.scan.points) for each in driver.estimates}
+    sizes = {each.stamp: len(each.scan.points) for each in driver.estimates}
     assert len(sizes) == len(driver.estimates)
     assert max(sizes.values()) > 1.5 * sizes[driver.now]
     assert "going on without back" in driver.remarks
@@ -91,12 +86,32 @@ def test_an_initial_pose_chooses_between_twins(twins):
     driver.assert_all_right()
 
 
-def test_the_tracked_velocity_outlives_a_search_that_replaces_the_track():
-    def track(tenths, before=None):
-        scan = SimpleNamespace(stamp=tenths * SECOND // 10)
-        return SimpleNamespace(scan=scan, T_map_base=pose(x=tenths), before=before)
+@pytest.mark.parametrize("stamp_is", ["the start", "the end"])
+def test_a_laser_that_lists_its_beams_against_time_is_deskewed(floor, monkeypatch, stamp_is):
+    monkeypatch.setattr("robot_driver.DRIFT", pose())
+    driver, began = Driver(floor, period=SECOND // 10), 0.0 if stamp_is == "the start" else -0.1
 
-    velocity = TrackedVelocity()
-    assert velocity.follow([track(1, before=(0, pose()))])[0] == pytest.approx(10)
-    assert velocity.follow([track(2)])[0] == pytest.approx(10)
-    assert velocity.follow([track(30)]) is None
+    def base_at(seconds):
+        return floor.route[0] @ pose(yaw=100 * max(seconds - 0.3, 0))
+
+    driver.move(base_at(0))
+    for index in range(12):
+        stamp = driver.now
+        points, times = floor.building.scan_in_motion(
+            lambda t, last=index / 10 + began + 0.1: base_at(last - t) @ T_BASE_LIDAR,
+            0.1,
+            beams=1,
+            columns=150,
+        )
+        driver.move(base_at((index + 1) / 10))
+        driver.robot.add_scan(points, "lidar", stamp, driver.now, times)
+        driver.step()
+    assert len(driver.estimates) == 12
+    assert_close(driver.estimates[-1].T_map_base, base_at(1.1), degrees=0.5)
+
+
+def test_a_flat_scan_with_a_little_noise_is_still_no_3d_scan(house):
+    driver, rng = Driver(house), np.random.default_rng(0)
+    flat = house.building.scan(house.route[0] @ T_BASE_LIDAR, beams=1)
+    driver.look = lambda _: flat + rng.normal(0, 0.005, flat.shape)
+    assert not driver.drive(house.route[:1] * 8) and "flat scan cannot" in driver.remarks

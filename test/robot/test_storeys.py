@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-from robot_driver import Driver, Site, assert_close, pose
+from robot_driver import Driver, Site, assert_close, hint_at, pose
 
 from gogma_ros.maps.site_map import Map
-from gogma_ros.robot.candidates import Hint
 
 STOREY, GROUND = 3.3, 10.0  # a height of 0 in a hint says nothing
 
@@ -20,8 +19,8 @@ def storeys(building):
 @pytest.mark.parametrize("z", [GROUND, GROUND + STOREY])
 def test_identical_storeys_are_rivals_until_a_hint_gives_the_height(storeys, z):
     driver, here = Driver(storeys, hinted=False, time_limit=300), storeys.route[60]
-    driver.ask(Hint(*here[:2, 3], radius=2))
+    driver.ask(hint_at(pose(z=-here[2, 3]) @ here))
     assert not driver.drive([here]) and len(driver.robot.rivals) == 2
-    driver.ask(Hint(*here[:2, 3], radius=2, z=z + 0.4))
+    driver.ask(hint_at(pose(z=z + 0.2) @ here))
     (estimate,) = driver.drive([here])
     assert_close(estimate.T_map_base, pose(z=z) @ here)

@@ -154,13 +154,13 @@ def test_during_an_endless_search_it_serves_callers_and_stops_on_a_signal(start,
     first = peer.begin_call(Trigger, "gogma/relocalize")
     peer.wait(lambda: peer.status.startswith("searching"), lambda: peer.send_scan(clutter, rigid()))
     second = peer.begin_call(Trigger, "gogma/relocalize")
-    peer.wait(first.done, lambda: peer.send_scan(clutter, rigid()))
-    assert "newer request" in first.result().message
-    peer.wait(lambda: peer.status.startswith("searching"), lambda: peer.send_scan(clutter, rigid()))
+    peer.spin(0.5)
+    assert not first.done()
     assert peer.set("tf_broadcast", False).successful
     assert peer.interrupt(signal.SIGTERM) == 0
-    peer.executor.spin_until_future_complete(second, timeout_sec=10)
-    assert "stopping" in second.result().message
+    for call in (first, second):
+        peer.executor.spin_until_future_complete(call, timeout_sec=10)
+        assert "stopping" in call.result().message
 
 
 def test_a_managed_node_bonds_with_its_manager_each_time_it_is_activated(start, room_file):

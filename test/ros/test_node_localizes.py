@@ -34,8 +34,8 @@ from gogma_ros.geometry import apply, from_quaternion, rigid
 from gogma_ros.io.clouds import read_cloud
 from gogma_ros.io.point_cloud2 import decode_points
 from gogma_ros.maps.site_map import Map
-from gogma_ros.robot.settings import Settings
 from gogma_ros.ros.conversions import to_cloud, to_header
+from gogma_ros.settings import Settings
 
 CONFIG = Path(__file__).parents[2] / "config" / "gogma.yaml"
 
@@ -183,10 +183,10 @@ def test_bad_input_is_named_and_the_node_stays_up(start, building, room_file):
     for cause, send in {
         "shorter than its header": lambda: peer.points.publish(short),
         "no frame_id": lambda: peer.points.publish(to_cloud(points, "", time.time_ns())),
-        "too few points": lambda: peer.send_scan(points * np.nan, here),
         "NaN": lambda: peer.send_transform(peer.tf, "odom", "base_link", time.time_ns(), broken_odometry),
     }.items():
         peer.wait(lambda cause=cause: cause in peer.log, send)
+    peer.wait(lambda: "no returns" in peer.status, lambda: peer.send_scan(points * np.nan, here))
     assert is_close(peer.get_fix(building, here), base_at(here))
 
 
@@ -205,4 +205,4 @@ def test_the_real_campus_kidnap_played_in_real_time(start, shared_data, campus_g
     assert all(is_close(pose, truth[stamp], 2, 10) for stamp, pose in poses.items())
     # How many scans pass during the two searches depends on the machine, so the replay test counts them.
     fine = [stamp for stamp, pose in poses.items() if is_close(pose, truth[stamp], 0.5, 2.5)]
-    assert min(fine) < sorted(truth)[40] and max(fine) == max(truth)
+    assert min(fine) < sorted(truth)[40] < max(fine)

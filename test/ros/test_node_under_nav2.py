@@ -67,7 +67,7 @@ class Commander:
         message.pose.pose = to_pose(pose)
         self.peer.wait(self.hints.get_subscription_count)
         self.peer.wait(
-            lambda: "searching within" in self.peer.log[len(logged) :], lambda: self.hints.publish(message)
+            lambda: "given the pose" in self.peer.log[len(logged) :], lambda: self.hints.publish(message)
         )
 
     def scan(self):

@@ -49,14 +49,15 @@ def initial_pose(frame="map", variance=0.25, heading_variance=0.068):
     return message
 
 
-def test_a_hint_from_rviz_has_a_generous_radius_and_its_heading():
-    hint = to_hint(initial_pose("/map"), "map")
-    assert (hint.x, hint.y, hint.radius, hint.heading, hint.z) == pytest.approx((4, 5, 3, 2, 6))
+def test_a_hint_keeps_its_pose_and_its_uncertainty():
+    hint = to_hint(initial_pose("/map", variance=100, heading_variance=0.04), "map")
+    assert (hint.x, hint.y, hint.heading, hint.z) == pytest.approx((4, 5, 2, 6))
+    assert (hint.sigma, hint.heading_sigma) == pytest.approx((10, 0.2))
 
 
-def test_a_vague_hint_is_wider_and_has_no_heading():
-    hint = to_hint(initial_pose(variance=100, heading_variance=10), "map")
-    assert (hint.radius, hint.heading) == (30, None)
+def test_a_hint_with_no_covariance_is_a_whole_pose_and_one_with_only_a_positions_has_no_heading():
+    assert to_hint(initial_pose(variance=0, heading_variance=0), "map").heading == pytest.approx(2)
+    assert to_hint(initial_pose(variance=4, heading_variance=0), "map").heading is None
 
 
 @pytest.mark.parametrize("options", [{"frame": "odom"}, {"variance": math.nan}])

@@ -12,7 +12,7 @@ import pytest
 from gogma_ros.demo.recording import write_grid
 from gogma_ros.demo.simulation import twin_rooms
 from gogma_ros.geometry import separation
-from gogma_ros.localization import localize
+from gogma_ros.localizer import localize
 from gogma_ros.maps.site_map import Map
 
 ROOMS = twin_rooms()

@@ -16,7 +16,8 @@ from gogma_ros.kernels.backend import choose_backend
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.kernels.cuda.check import check_scene, disagreement
 from gogma_ros.kernels.cuda.launcher import Cuda
-from gogma_ros.localization import find
+from gogma_ros.localizer import localize
+from gogma_ros.search.branch_and_bound import Search
 
 # A failed free must not print a traceback beside the one warning.
 pytestmark = pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
@@ -170,11 +171,16 @@ def test_the_batch_that_failed_is_repeated_on_the_cpu(double, call):
     assert np.array_equal(descent.survivors, Cpu().expand(jobs[0], parents, 0.5)[0])
 
 
-def test_the_result_tells_of_a_failure_during_the_proof(double):
-    near = *IN_THE_HALL[:2, 3], 1.5
-    finding = find(rooms_map(), ROOMS.scan(IN_THE_HALL), near=near, max_tilt_deg=2, time_limit=300)
-    double.faults["get"] = failing(WATCHDOG)
-    assert (finding.result.backend, finding.prove().backend) == ("cuda", "cuda, then cpu")
+def test_the_result_tells_of_a_failure_during_the_proof(double, monkeypatch):
+    near, rule_out = (*IN_THE_HALL[:2, 3], 1.5), Search.rule_out
+
+    def with_a_fault(*arguments):
+        double.faults["get"] = failing(WATCHDOG)
+        return rule_out(*arguments)
+
+    monkeypatch.setattr(Search, "rule_out", with_a_fault)
+    result = localize(rooms_map(), ROOMS.scan(IN_THE_HALL), near=near, max_tilt_deg=2, time_limit=300)
+    assert (result.status, result.backend) == ("localized", "cuda, then cpu")
 
 
 @pytest.mark.parametrize(("call", "error", "share"), [("malloc", OUT_OF_MEMORY, 0.8), ("get", WATCHDOG, 0.3)])

@@ -13,7 +13,7 @@ from gogma_ros.kernels.cuda import launcher
 from gogma_ros.kernels.cuda.check import check_scene
 from gogma_ros.kernels.cuda.device import Device
 from gogma_ros.kernels.cuda.launcher import Cuda
-from gogma_ros.localization import localize
+from gogma_ros.localizer import localize
 from gogma_ros.maps.site_map import Map, site_of
 
 

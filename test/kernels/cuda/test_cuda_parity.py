@@ -11,7 +11,7 @@ from gogma_ros.kernels.cuda.check import check_scene, disagreement, threshold_at
 from gogma_ros.kernels.cuda.launcher import Cuda
 from gogma_ros.kernels.operands import Source
 from gogma_ros.kernels.structs import AlignOptions
-from gogma_ros.localization import localize
+from gogma_ros.localizer import localize
 
 FIELD_BOUNDS = ["coarse field", "fine field", "second-order"]
 FLAT_BOUNDS = ["flat field", "flat", "flat fine", "flat second-order"]

@@ -1,4 +1,4 @@
-"""What a user can set about the robot's behaviour. The node declares each field as a ROS parameter."""
+"""What a user can set about the search, the filter and the robot. Each is a parameter of the node."""
 
 from __future__ import annotations
 
@@ -8,10 +8,14 @@ from difflib import get_close_matches
 from typing import Any
 
 from gogma_ros.errors import InputError
-from gogma_ros.robot.transforms import frame_name
-from gogma_ros.verdict.result import DEFAULT_MIN_SCORE
 
+DEFAULT_MIN_SCORE = 0.1
 _ANYWHERE = (-100_000_000, 100_000_000)
+
+
+def frame_name(name: str) -> str:
+    """ROS 1 drivers write "/lidar" for the frame that tf2 calls "lidar"."""
+    return name.lstrip("/")
 
 
 def _setting(default: Any, description: str, **allowed: tuple[Any, ...]) -> Any:
@@ -19,13 +23,7 @@ def _setting(default: Any, description: str, **allowed: tuple[Any, ...]) -> Any:
 
 
 @dataclass(frozen=True)
-class Settings:
-    global_frame_id: str = _setting("map", "The map's frame.")
-    odom_frame_id: str = _setting("odom", "The odometry's frame, if any.")
-    base_frame_id: str = _setting("base_link", "The robot's frame.")
-    tf_broadcast: bool = _setting(True, "Publish on /tf.")
-    transform_tolerance: float = _setting(0.5, "Seconds by which map to odom is post-dated.", bounds=(0, 10))
-    planar: bool = _setting(False, "Publish only x, y and yaw, as flat maps always do.")
+class SearchSettings:
     max_tilt_deg: float = _setting(10.0, "How far up may be off. 180 is any rotation.", bounds=(0, 180))
     epsilon: float = _setting(0.1, "The gap that certifies a search.", bounds=(0.001, 1))
     time_limit: float = _setting(20.0, "Seconds per search.", bounds=(0.1, 3600))
@@ -33,14 +31,33 @@ class Settings:
     prove_unique: bool = _setting(False, "Search until no distant pose can come close.")
     backend: str = _setting("auto", "Where the search runs.", choices=("auto", "cpu", "cuda"))
     threads: int = _setting(0, "CPU threads. 0 is all cores.", bounds=(0, 256))
+
+
+@dataclass(frozen=True)
+class FilterSettings(SearchSettings):
+    max_sigma: float = _setting(
+        1.5,
+        "Metres of uncertainty at which coasting ends. 0 publishes only confirmed poses.",
+        bounds=(0, 1000),
+    )
     min_range: float = _setting(
         -1.0,
         "Metres that hide the robot's body. Negative: 1 in 3D, 0 for a laser.",
         bounds=(-1, 100),
     )
+
+
+@dataclass(frozen=True)
+class Settings(FilterSettings):
+    global_frame_id: str = _setting("map", "The map's frame.")
+    odom_frame_id: str = _setting("odom", "The odometry's frame, if any.")
+    base_frame_id: str = _setting("base_link", "The robot's frame.")
+    tf_broadcast: bool = _setting(True, "Publish on /tf.")
+    transform_tolerance: float = _setting(0.5, "Seconds by which map to odom is post-dated.", bounds=(0, 10))
+    planar: bool = _setting(False, "Publish only x, y and yaw, as flat maps always do.")
     gather_time: float = _setting(0.0, "Seconds of scans to join.", bounds=(0, 10))
     deskew: bool = _setting(True, "Undo motion during a sweep.")
-    set_initial_pose: bool = _setting(False, "Search near initial_pose first.")
+    set_initial_pose: bool = _setting(False, "Start from initial_pose.")
     initial_pose_x: float = _setting(0.0, "Metres.", bounds=_ANYWHERE)
     initial_pose_y: float = _setting(0.0, "Metres.", bounds=_ANYWHERE)
     initial_pose_z: float = _setting(0.0, "Metres.", bounds=_ANYWHERE)

@@ -1,12 +1,11 @@
-"""What a search answers."""
+"""What a search answers, and what the filter does."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from enum import Enum
 
 from gogma_ros.geometry import Array
-
-DEFAULT_MIN_SCORE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,3 +38,24 @@ class Result:
     confidence: float = 0.0  # judged: the probability that the pose is right
     unmapped: float = 0.0  # the share of the scan that lies where the map has nothing
     contradicted: float = 0.0  # the share whose rays passed through a mapped surface
+
+
+class State(str, Enum):
+    WAITING = "waiting"  # for a usable scan
+    SEARCHING = "searching"  # for a first fix
+    AMBIGUOUS = "ambiguous"  # several poses fit
+    TRACKING = "tracking"
+    COASTING = "coasting"  # the scans do not fix the pose, and odometry carries it
+    LOST = "lost"
+
+    def __str__(self) -> str:
+        return self.value
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    state: State  # a string, such as "tracking"
+    pose: Array | None  # 4x4, map from sensor; None unless tracking or coasting
+    covariance: Array | None  # 6x6: x, y, z of the sensor, then rotation about the map's axes
+    confidence: float  # the probability that the pose, or else the best hypothesis, is right
+    reason: str  # why it is not tracking

@@ -1,4 +1,4 @@
-"""The few components that stand for a scan in a search that knows roughly which way is up.
+"""Which way is up in a scan, and the few components that stand for it in a search that knows this.
 
 They are chosen to be in the map if the scan is, and to rule out other poses: at heights that the map
 covers, mostly on walls, and facing every way that the scan has.
@@ -13,7 +13,7 @@ from gogma_ros.kernels.operands import WALL_BINS, Wanted
 from gogma_ros.maps.kinds import wanted_kinds
 from gogma_ros.maps.model import Model
 from gogma_ros.maps.surface import across, crests, within_reach
-from gogma_ros.verdict.refine import DenseScan
+from gogma_ros.search.dense_scan import DenseScan
 
 _COMPONENTS, _MOST_TO_CHOOSE_FROM = 64, 3000
 # The sparsest of a scan has too uncertain a shape, unless it is about as dense as a whole surface.
@@ -22,6 +22,22 @@ _SPARSE_SHARE, _WHOLE_SURFACE = 0.35, 5.0
 _OTHER_KINDS, _UNCOVERED = 0.25, 0.02
 _MUCH = 0.7  # of the most that any level takes in
 _SAME_WAY = 0.75  # bins
+_FLAT = 0.1  # of a surface's firmest direction; its next is less
+_TOLERANCES = np.radians([14, 7, 3.5, 2.3, 2.3])
+_INERTIA = 1e-3  # a scan with one wall and no floor keeps the guess where it says nothing
+
+
+def scan_up(projections: Array, guess: Array) -> Array:
+    """The direction near `guess` that most planes are either square to or parallel with."""
+    firmness, axes = np.linalg.eigh(projections)
+    normals, up = axes[firmness[:, 1] < _FLAT * firmness[:, 2], :, 2], guess
+    for tolerance in _TOLERANCES:
+        squared = (normals @ up) ** 2
+        as_wall, as_floor = ((1 + error / tolerance**2) ** -2 for error in (squared, 1 - squared))
+        misfit = (normals.T * (as_wall - as_floor)) @ normals - _INERTIA * np.outer(up, up)
+        least = np.linalg.eigh(misfit)[1][:, 0]
+        up = least if least @ up > 0 else -least
+    return up
 
 
 def upright_mixture(scan: DenseScan, levelling: Array, model: Model) -> tuple[Array, Wanted]:

@@ -1,0 +1,1 @@
+"""The multi-hypothesis filter: its parameters, motion model, sensor model and decision."""

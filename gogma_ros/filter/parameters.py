@@ -1,0 +1,64 @@
+"""The model's parameters. They hold for every site and sensor, so users set none of them.
+
+Lengths in *sigmas* are those of the map's dense mixture, 0.45 of its resolution. Log odds are in nats.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Parameters:
+    # The motion model.
+    odometry_metres: float = 0.07  # per root of metres and radians driven: poor wheels, until measured
+    odometry_radians: float = 0.1  # likewise
+    odometry_bias: float = 1.5  # on the measured noise, since part of it adds up instead of averaging out
+    odometry_memory: float = 30.0  # metres and radians over which it is measured; floors change
+    unmeasured_metres: float = 1.0  # per root second, with no odometry: a walking robot that stops
+    unmeasured_radians: float = 0.5  # likewise
+    max_speed: float = 50.0  # m/s; odometry that claims more has been reset
+    tails: float = 6.0  # degrees of freedom of the prior, a Student's t, since wheels slip
+
+    # When a scan is worth a full update, or a search.
+    update_metres: float = 0.25  # as AMCL's update_min_d
+    update_radians: float = 0.2  # and update_min_a
+    update_overlap: float = 0.75  # or when less than this share of it lies on the last one
+    longest_wait: float = 4.0  # seconds between the searches of a lost robot
+
+    # What is remembered.
+    keyframe_sigmas: float = 18.0  # driven between keyframes: 1.2 m for a laser
+    keyframe_radians: float = 0.7  # or turned: half of a narrow view
+    keyframes: int = 16  # about 20 m, enough to tell one corridor from the next
+    hypotheses: int = 12  # each costs an alignment at every update
+    prune: float = 15.0  # log odds behind the leader from which a hypothesis does not come back
+
+    # The sensor model.
+    cell: float = 7.0  # sigmas; returns closer together than this say the same thing
+    patch: float = 16.0  # sigmas; patches this far apart fit or fail independently
+    clearance: float = 3.0  # sigmas that a ray must end beyond a surface to have passed through it
+    independent_cells: float = 50.0  # more share their errors, so they count as the root of their number
+    hit: float = 0.25  # log likelihood ratio of a cell of wall that is hit: wrong poses hit many too
+    weakest_hit: float = 0.6  # and further, if it faces the way that fewest do
+    behind: float = -0.4  # of a return behind a mapped surface; one that is blocked counts for nothing
+    beyond: float = -0.3  # of a return where a grid is unknown
+    through: float = -0.4  # of a mapped surface seen through: doors open, and pallets go
+    miss_ratio: float = 4.0  # log odds between two poses of which one misses e times the cells
+    stray_misses: float = 0.05  # the share of 3D cells by which identical places can differ
+    full_fit: float = 25.0  # log likelihood of a scan that fits in full, against the prior's pull
+    patch_error: float = 0.3  # sigmas by which the patch of map that a scan covers may be displaced
+    discontinuity: float = 0.25  # seen through for each seen again, from which two scans are of two places
+
+    # The decision.
+    sure: float = 0.9  # the confidence from which a pose is accepted
+    twins: float = 0.02  # the share of unmapped places just like a mapped one, which no scan can rule out
+    given: float = 5.0  # log odds by which a pose that was given, or tracked before, beats its twins
+    unconfirmed: float = 2.0  # and by which it beats "somewhere else", until a scan has been weighed
+    unbroken: float = 20.0  # the most log odds of a track; a kidnap must be able to overcome them
+
+    # The confidence's logistic weights, as `python -m benchmarks.sites.calibrate` fits and prints them.
+    laser_weights: tuple[float, ...] = (6.14, -0.01, 2.0, 2.59, 0.37, -4.57, -2.27, -0.81)
+    lidar_weights: tuple[float, ...] = (-0.28, 0.63, -1.12, 2.86, 0.36, -1.16, -5.18, 0.0)
+
+
+PARAMETERS = Parameters()

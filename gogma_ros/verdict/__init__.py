@@ -1,1 +1,0 @@
-"""Refining candidate poses, the evidence for each, and the decision."""
