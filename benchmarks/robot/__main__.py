@@ -2,7 +2,7 @@
 
     python -m benchmarks.robot DATA
 
-DATA holds the folders campus and floor-intel. Without it, only the parts in a generated building run.
+DATA holds campus and the floor-* folders. Without it, only the parts in a generated building run.
 """
 
 from __future__ import annotations
@@ -12,9 +12,10 @@ from pathlib import Path
 
 from benchmarks.robot.deskewing import deskewing
 from benchmarks.robot.drives import drives
+from benchmarks.robot.floors import floors
 from benchmarks.robot.idling import idling
 
-PARTS = ("drives", "deskewing", "idling")
+PARTS = ("floors", "drives", "deskewing", "idling")
 
 
 def main() -> None:
@@ -28,10 +29,12 @@ def main() -> None:
     add("--threads", type=int, default=0, help="for the drives (default: all cores)")
     add("--time-limit", type=float, default=20.0, help="seconds per search in the drives (default: 20)")
     args = parser.parse_args()
-    parts = args.only or [name for name in PARTS if args.data or name != "drives"]
+    parts = args.only or [name for name in PARTS if args.data or name not in PARTS[:2]]
+    if args.data is None and set(parts) & set(PARTS[:2]):
+        parser.error("the floors and the drives need DATA")
+    if "floors" in parts:
+        floors(args)
     if "drives" in parts:
-        if args.data is None:
-            parser.error("the drives need DATA")
         drives(args)
     if "deskewing" in parts:
         deskewing()

@@ -13,8 +13,8 @@ from gogma_ros.demo.drive import T_BASE_LIDAR
 from gogma_ros.demo.simulation import Building, generate_building
 from gogma_ros.geometry import Array, rigid, to_quaternion
 from gogma_ros.robot.robot import Robot
-from gogma_ros.robot.settings import Settings
 from gogma_ros.robot.transforms import SECOND
+from gogma_ros.settings import Settings
 
 SCANS, PERIOD, ODOMETRY_PER_SCAN = 16, 0.1, 5
 MOTIONS: dict[str, Callable[[float], Array]] = {
@@ -68,7 +68,8 @@ def drive(
             lambda t, start=start: base_at(start + t * (not is_straight)) @ T_BASE_LIDAR, PERIOD, beams=32
         )
         robot.add_scan(points, "lidar", stamp(start), stamp(start + PERIOD), times)
-        errors += [error_of(each.T_map_base, base_at(start)) for each in robot.step(stamp(start + PERIOD))]
+        poses = [each.T_map_base for each in robot.step(stamp(start + PERIOD))]
+        errors += [error_of(pose, base_at(start)) for pose in poses if pose is not None]
     return errors
 
 

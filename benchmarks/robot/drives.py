@@ -16,7 +16,8 @@ from gogma_ros import Map
 from gogma_ros.geometry import Array, from_quaternion, separation
 from gogma_ros.io.bags import Bag
 from gogma_ros.robot.replay import replay, scan_topics
-from gogma_ros.robot.settings import Settings
+from gogma_ros.robot.report import Report
+from gogma_ros.settings import Settings
 
 MISSING = 0.25
 # Metres and degrees: a pose is close within the first of these, by site, and wrong beyond the second.
@@ -46,8 +47,9 @@ def maps(data: Path, seeds: int) -> Iterator[tuple[str, Map, Path]]:
 def measure(site_map: Map, folder: Path, settings: Settings) -> list[object]:
     truth, started = read_tum(folder / "kidnap.tum"), time.process_time()
     with Bag(folder / "kidnap") as bag:
-        batches = replay(site_map, bag, scan_topics(bag, [], site_map), settings)
-        found = [(each.stamp, error_of(each.T_map_base, truth[each.stamp])) for b in batches for each in b]
+        reports = replay(site_map, bag, scan_topics(bag, [], site_map), settings)
+        posed = [each for each in reports if isinstance(each, Report) and each.T_map_base is not None]
+    found = [(each.stamp, error_of(each.T_map_base, truth[each.stamp])) for each in posed]
     errors, poses = [error for _, error in found], list(truth.values())
     kidnap = 1 + int(np.argmax([separation(*pair)[0] for pair in pairwise(poses)]))
     right = {stamp for stamp, error in found if within([error], *WRONG)}

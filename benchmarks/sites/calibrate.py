@@ -2,95 +2,88 @@
 
     python -m benchmarks.sites.calibrate DATA
 
-It makes 2,000 searches, as `trials.py` plans them, and judges their finalists again with each fit.
+It makes the cold starts that `trials.py` plans, and prints the two lines of `gogma_ros/filter/parameters.py`.
 """
 
 from __future__ import annotations
 
 import argparse
+import pickle
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import expit
 
 from benchmarks.common import heading, row
-from benchmarks.sites.trials import PLANS, Trial, Verdict, trials_of
+from benchmarks.recordings import FLOORS
+from benchmarks.sites.trials import SITES, Trial, trials_of
+from gogma_ros.filter.decision import confidence, terms
+from gogma_ros.filter.parameters import PARAMETERS
 from gogma_ros.geometry import Array
-from gogma_ros.verdict.confidence import SURE, confidence, merit, terms
 
-_RIDGE = 0.05
-_TRUE_TWINS = 0.002  # of wrong poses, which no weights could tell from right ones
+_RIDGE = 0.1
+_COST_OF_A_WRONG_POSE = 2.0  # in missed ones
 
 
 def fitted(trials: list[Trial]) -> Array:
-    """Logistic regression at even odds."""
-    verdicts = [verdict for trial in trials for verdict in trial.verdicts]
-    rows = np.array(
-        [terms(first, [merit(first) - merit(each) for each in rest]) for _, (first, *rest) in verdicts]
-    )
-    right = np.array([each.right for each in verdicts])
-    signs, counts = np.where(right, 1, -1), 0.5 / np.where(right, right.mean(), 1 - right.mean())
+    """Logistic regression. A trial's verdicts are much alike, so they count as the root of their number."""
+    rows, signs, counts = [], [], []
+    for trial in trials:
+        for right, evidence, leads, _ in trial.verdicts:
+            alike = sum(each.right == right for each in trial.verdicts)
+            rows.append(terms(evidence, min(leads, default=np.inf)))
+            signs.append(1 if right else -1)
+            counts.append((1 if right else _COST_OF_A_WRONG_POSE) / np.sqrt(alike))
+    signed = np.array(rows) * np.array(signs)[:, None]
 
     def loss(weights: Array) -> float:
-        likelihoods = expit(signs * (rows @ weights)) + np.where(right, 1e-12, _TRUE_TWINS)
-        return float(_RIDGE * weights[1:] @ weights[1:] - counts @ np.log(likelihoods))
+        return float(_RIDGE * weights[1:] @ weights[1:] + np.dot(counts, np.logaddexp(0, -signed @ weights)))
 
-    return np.asarray(minimize(loss, np.zeros(rows.shape[1])).x)
+    return np.round(minimize(loss, np.zeros(signed.shape[1])).x, 2) + 0.0
 
 
-def tally(trials: list[Trial], weights: Array | None) -> tuple[int, int]:
-    """Poses found inside the map, and wrong ones anywhere. A search ends at the first that it accepts."""
+def tally(trials: list[Trial], weights: Array) -> str:
+    """Poses found inside the map, and wrong ones anywhere. A trial ends at the first that it accepts."""
     found = wrong = 0
     for trial in trials:
-        for right, (first, *rest) in trial.verdicts:
-            if confidence(first, rest, weights) >= SURE:
+        for right, evidence, leads, _ in trial.verdicts:
+            if confidence(evidence, leads, weights) >= PARAMETERS.sure:
                 found, wrong = found + (right and trial.inside), wrong + (not right)
                 break
-    return found, wrong
+    return f"{found}, {wrong}"
 
 
-def report(title: str, trials: list[Trial]) -> None:
-    heading(title, "site", "inside", "outside", "left out: found", "wrong", "as shipped: found", "wrong")
-    for site in dict.fromkeys(each.row.site for each in trials):
-        own = [each for each in trials if each.row.site == site]
-        weights, inside = (
-            fitted([each for each in trials if each.row.site != site]),
-            sum(each.inside for each in own),
-        )
-        row(site, inside, len(own) - inside, *tally(own, weights), *tally(own, None))
-    print(f"\nWeights from all sites: {np.round(fitted(trials), 2).tolist()}")
+def report(name: str, trials: list[Trial]) -> None:
+    heading("Cells are found and wrong", "site", "inside", "outside", "fitted on all", "site left out")
+    weights = fitted(trials)
+    for site in dict.fromkeys(each.site for each in trials):
+        own, others = ([each for each in trials if (each.site == site) == is_own] for is_own in (True, False))
+        inside = sum(each.inside for each in own)
+        row(site, inside, len(own) - inside, tally(own, weights), tally(own, fitted(others)))
+    is_shipped = tuple(weights) == getattr(PARAMETERS, name)
+    print(f"\n{name} = {tuple(weights.tolist())}, {'as' if is_shipped else 'NOT as'} shipped")
 
 
-def without_rays(trial: Trial) -> Trial:
-    """The trial as if the scan's origin were unknown."""
-    verdicts = []
-    for right, finalists in trial.verdicts:
-        blind = [replace(each, conflict=0.0, contradicted=0.0) for each in finalists]
-        ranked = sorted(blind, key=merit, reverse=True)
-        verdicts.append(Verdict(right and ranked[0] is blind[0], ranked))
-    return trial._replace(verdicts=verdicts)
-
-
-def report_all(trials: list[Trial]) -> None:
-    solid = [each for each in trials if each.row.max_tilt_deg]
-    report("3D scans", solid)
-    report("3D scans whose origin is unknown", [without_rays(each) for each in solid])
-    report("Laser scans", [each for each in trials if not each.row.max_tilt_deg])
+def kept_trials(site: str, data: Path, folder: Path) -> list[Trial]:
+    if not (path := folder / f"{site}.pickle").exists():
+        path.write_bytes(pickle.dumps(trials_of(site, data)))
+    return list(pickle.loads(path.read_bytes()))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("data", type=Path, metavar="DATA")
-    parser.add_argument("--every", type=int, default=1, metavar="N", help="make every Nth search")
+    parser.add_argument("--keep", type=Path, metavar="FOLDER", help="each site's trials, to fit them again")
     args = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor() as pool:
-        search = partial(trials_of, data=args.data, folder=Path(folder), every=args.every)
-        report_all([trial for trials in pool.map(search, PLANS) for trial in trials])
+    with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor() as pool:
+        (folder := args.keep or Path(scratch)).mkdir(exist_ok=True)
+        sites = pool.map(partial(kept_trials, data=args.data, folder=folder), SITES)
+        trials = [trial for each in sites for trial in each]
+    report("laser_weights", [each for each in trials if each.site in FLOORS])
+    report("lidar_weights", [each for each in trials if each.site not in FLOORS])
 
 
 if __name__ == "__main__":

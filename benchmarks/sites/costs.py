@@ -12,10 +12,9 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks.common import error_of, heading, row, within
 from benchmarks.sites.queries import CAMPUS, CITY, HALL, OFFICE, Query, in_new_process, whole_site
-from gogma_ros import Map, localize
+from gogma_ros import Localizer, Map, localize
 from gogma_ros.geometry import Array, rigid
 from gogma_ros.mixtures.sampling import surface_side
-from gogma_ros.robot.fit import track
 
 _MAP_COLUMNS = "surface m²", "resolution m", "build s", "file MB", "open s", "peak MB", "fine", "median s"
 
@@ -90,16 +89,20 @@ def threads(args: argparse.Namespace) -> None:
 
 
 def tracking(args: argparse.Namespace) -> None:
+    """Each scan is given twice, with odometry that claims a move in between."""
     heading("Tracking, from 0.36 m and 2 degrees off", "site", "points", "fine", "median ms", "most ms")
     cloud, queries = whole_site(args.data, CITY)
     site_map = Map.build(cloud)
     slip = rigid(Rotation.from_euler("z", 2, degrees=True).as_matrix(), [0.3, 0.2, 0])
     errors, milliseconds = [], []
-    for scan, truth in queries * 5:
+    for scan, truth in queries:
+        localizer = Localizer(site_map, backend="cpu")
+        localizer.set_initial_pose(truth)
+        localizer.update(scan[1:], 0.0, truth)
         start = time.perf_counter()
-        (fit,) = track(site_map, scan, [truth @ slip])
+        estimate = localizer.update(scan, 0.1, truth @ slip)
         milliseconds.append(1000 * (time.perf_counter() - start))
-        errors += [error_of(fit.pose, truth)] if fit.accepted else []
+        errors.append(error_of(estimate.pose, truth))
     points = np.median([len(scan) for scan, _ in queries])
     fine = f"{within(errors, *CITY.fine)} of {len(milliseconds)}"
     row("city", f"{points:,.0f}", fine, f"{np.median(milliseconds):.0f}", f"{max(milliseconds):.0f}")

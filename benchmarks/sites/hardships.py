@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 
+from gogma_ros import Map
 from gogma_ros.geometry import Array
+from gogma_ros.io.map_server import FREE, OCCUPIED, UNKNOWN, OccupancyGrid
+from gogma_ros.maps.flat import grid_site
 
 
 def narrowed(scan: Array, degrees: float, rng: np.random.Generator) -> Array:
@@ -36,3 +42,29 @@ def with_holes(cloud: Array, share: float, side: float, rng: np.random.Generator
     """The cloud without this share of its square columns."""
     x, y = ((cloud[:, :2] - cloud[:, :2].min(axis=0)) // side).astype(int).T
     return np.asarray(cloud[rng.random((x.max() + 1, y.max() + 1))[x, y] > share])
+
+
+def aged(grid: OccupancyGrid, share: float, rng: np.random.Generator) -> OccupancyGrid:
+    """An older grid. It lacks this share of what stands there now, and has crates that have gone."""
+    states, patch = grid.states.copy(), round(1.2 / grid.cell)
+    is_new = rng.random(np.array(states.shape) // patch + 1) < share
+    is_new = is_new.repeat(patch, axis=0).repeat(patch, axis=1)[: len(states), : states.shape[1]]
+    room = np.argwhere(states == FREE)
+    states[is_new & (states == OCCUPIED)] = FREE
+    for row, column in rng.choice(room, round(0.1 * share * len(room) * grid.cell**2)):
+        height, width = np.round(rng.uniform(0.3, 1.2, 2) / grid.cell).astype(int)
+        states[row : row + height, column : column + width] = OCCUPIED
+    return replace(grid, states=states)
+
+
+def cut(grid: OccupancyGrid, way: Array, edge: float) -> OccupancyGrid:
+    """Unknown from `edge` on, along `way`."""
+    x, y, yaw = grid.origin
+    rows, columns = np.indices(grid.states.shape, np.float32) + 0.5
+    places = complex(x, y) + grid.cell * np.exp(1j * yaw) * (columns + 1j * rows)
+    is_kept = places.real * way[0] + places.imag * way[1] < edge
+    return replace(grid, states=np.where(is_kept, grid.states, np.uint8(UNKNOWN)))
+
+
+def map_of(grid: OccupancyGrid) -> Map:
+    return Map(grid_site(grid, Path("grid"), None, lambda _: None))

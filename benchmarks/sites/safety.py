@@ -12,7 +12,6 @@ from scipy.spatial.transform import Rotation
 from benchmarks.common import heading, row
 from benchmarks.sites.queries import CAMPUS, CITY, HALL, OFFICE, Suite, whole_site
 from gogma_ros import Map, Result, localize
-from gogma_ros.robot.fit import track
 
 _SITES = (OFFICE, HALL, CAMPUS, CITY)
 _BLOCK, _GARAGE = Suite("block"), Suite("garage")
@@ -58,7 +57,9 @@ def covariance(args: argparse.Namespace) -> None:
         for cloud, queries in suite.groups(args.data):
             site_map = Map.build(cloud)
             for scan, truth in queries:
-                (fit,) = track(site_map, scan, [truth])
+                fit = localize(site_map, scan, max_tilt_deg=suite.max_tilt_deg, near=(*truth[:2, 3], 1))
+                if fit.status != "localized":
+                    continue
                 turn = Rotation.from_matrix(fit.pose[:3, :3] @ truth[:3, :3].T).as_rotvec()
                 stated.append(np.diag(fit.covariance))
                 real.append(np.append(fit.pose[:3, 3] - truth[:3, 3], turn) ** 2)

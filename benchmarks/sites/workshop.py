@@ -8,16 +8,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import yaml
-from PIL import Image
 
 from benchmarks.common import Scan, read_model, read_scans
-from benchmarks.sites.hardships import cluttered, narrowed, with_holes
+from benchmarks.sites.hardships import cluttered, cut, map_of, narrowed, with_holes
 from benchmarks.sites.queries import attitude, joined
 from benchmarks.sites.rows import Row
 from gogma_ros import Map
 from gogma_ros.geometry import Array, rigid
-from gogma_ros.io.map_server import FREE, OCCUPIED, read_grid
+from gogma_ros.io.map_server import read_grid
 
 MOST_SAMPLED = 15
 
@@ -99,14 +97,4 @@ class Workshop:
         if not (path := self._data / site / "map.yaml").exists():
             cloud = self._cloud(site)
             return Map.build(cloud[cloud[:, :2] @ way < edge])
-        grid = read_grid(path)
-        x, y, yaw = grid.origin
-        rows, columns = np.indices(grid.states.shape) + 0.5
-        places = complex(x, y) + grid.cell * np.exp(1j * yaw) * (columns + 1j * rows)
-        kept = places.real * way[0] + places.imag * way[1] < edge
-        greys = np.select([kept & (grid.states == FREE), kept & (grid.states == OCCUPIED)], [254, 0], 205)
-        Image.fromarray(greys[::-1].astype(np.uint8)).save(self._folder / "half.png")
-        keys = {"image": "half.png", "resolution": grid.cell, "origin": [x, y, yaw], "negate": 0}
-        half = self._folder / "half.yaml"
-        half.write_text(yaml.safe_dump({**keys, "free_thresh": 0.196, "occupied_thresh": 0.65}))
-        return Map.load(half)
+        return map_of(cut(read_grid(path), way, edge))
