@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from gogma_ros.cli import demo, evaluate, gpu, info, localize, play, register, replay
+from gogma_ros.cli import demo, evaluate, gpu, info, localize, play, register, replay, update
 from gogma_ros.cli import map as map_command
 from gogma_ros.cli.streams import guarded_terminal
 from gogma_ros.cli.threads import add_threads_option, thread_limit
@@ -40,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"gogma {installed_version()}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (map_command, evaluate, localize, register, replay, play, info, gpu, demo):
+    for command in (map_command, evaluate, update, localize, register, replay, play, info, gpu, demo):
         command.add_parser(commands)
     for name, subcommand in commands.choices.items():
         if name != "play":  # It computes nothing.

@@ -18,7 +18,7 @@ from gogma_ros.maps.site import Site
 
 _MOST_POINTS, _PIXELS = 400_000, 1500
 _MOST_LOOKALIKES = 2
-_MARKS = {
+MARKS = {
     "localized": ("o", "tab:blue"),
     "ambiguous": ("D", "tab:orange"),
     "not_found": ("s", "tab:purple"),
@@ -78,11 +78,11 @@ def plot_trials(path: Path, site: Site, places: Sequence[Place], title: str) -> 
     tick = np.ptp(axes.get_xlim()) / 40
     for trial in (trial for place in places for trial in place.failures):
         ahead = trial.pose @ rigid(None, [tick, 0, 0])
-        axes.plot(*seen([trial.pose, ahead]), color=_MARKS[trial.outcome][1], linewidth=1.8)
+        axes.plot(*seen([trial.pose, ahead]), color=MARKS[trial.outcome][1], linewidth=1.8)
     for trial in (place.worst for place in places):
         for other in trial.lookalikes[:_MOST_LOOKALIKES]:
-            axes.plot(*seen([trial.pose, other]), ".:", color=_MARKS[trial.outcome][1], linewidth=0.7)
-    for outcome, (marker, colour) in _MARKS.items():
+            axes.plot(*seen([trial.pose, other]), ".:", color=MARKS[trial.outcome][1], linewidth=0.7)
+    for outcome, (marker, colour) in MARKS.items():
         if chosen := [place for place in places if place.worst.outcome == outcome]:
             areas = [35 + 150 * len(place.failures) / len(place.trials) for place in chosen]
             x, y = seen([place.worst.pose for place in chosen])

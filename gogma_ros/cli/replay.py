@@ -4,27 +4,22 @@ from __future__ import annotations
 
 import argparse
 import csv
-import logging
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
+from gogma_ros.cli.drives import Drive, add_drive_options, given_parameters
 from gogma_ros.cli.output_paths import plot_path, text_path
-from gogma_ros.cli.progress import progress_bar
 from gogma_ros.cli.streams import text_file
-from gogma_ros.errors import InputError
 from gogma_ros.filter.motion_model import Gaussian
 from gogma_ros.geometry import Array, to_quaternion
 from gogma_ros.io.bags import Bag
 from gogma_ros.maps.site_map import Map
-from gogma_ros.robot.replay import Skipped, replay, scan_topics, unmounted_sensor
+from gogma_ros.robot.replay import Skipped
 from gogma_ros.robot.report import Report, heading
 from gogma_ros.robot.transforms import SECOND
-from gogma_ros.settings import PARAMETERS, Settings
-
-_log = logging.getLogger(__name__)
 
 _LOG_COLUMNS = "stamp", "state", "x", "y", "z", "yaw", "sigma_m", "confidence", "reason"
 _DESCRIPTION = """\
@@ -51,30 +46,15 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
         "-o", "--output", metavar="FILE.tum", help="the trajectory (default: standard output)"
     )
     parser.add_argument(
-        "--topic",
-        metavar="T",
-        action="append",
-        default=[],
-        help="the scans' topic, if the bag has several; repeat it to join sensors",
-    )
-    parser.add_argument(
         "--log", metavar="FILE.csv", help="a row for each scan: its state, pose and the reason"
     )
     parser.add_argument("--plot", metavar="FILE.png", help="draw the trajectory and its outages on the map")
-    parser.add_argument(
-        "-p",
-        "--param",
-        metavar="NAME:=VALUE",
-        action="append",
-        default=[],
-        help="set a parameter of the node",
-    )
+    add_drive_options(parser)
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
-    given = dict(map(_parameter, args.param))
-    settings = Settings().updated(given)
+    given = given_parameters(args)
     inputs = args.map, args.bag
     output_file = text_path(args.output, inputs, "trajectory", "drive.tum") if args.output else None
     log_file = text_path(args.log, (*inputs, args.output or ""), "log", "drive.csv") if args.log else None
@@ -83,20 +63,10 @@ def run(args: argparse.Namespace) -> int:
         for name in args.topic:  # before the map, which may take long to build
             bag.scan_topic(name)
         site_map = Map.load(args.map)
-        topics = scan_topics(bag, args.topic, site_map)
-        scans = min(
-            bag.topics[topic].count for topic in topics
-        )  # Joined sensors go at the pace of the slowest.
-        if (sensor := unmounted_sensor(bag, topics[0], settings.base_frame_id)) is not None:
-            missing = f"the bag has no transform from {settings.base_frame_id} to {sensor}"
-            if "base_frame_id" in given:
-                raise InputError(missing)
-            _log.warning("%s, so the poses are those of %s", missing, sensor)
-            settings = settings.updated({"base_frame_id": sensor})
-        reports = replay(site_map, bag, topics, settings)
+        drive = Drive(site_map, bag, args.topic, given)
         with _opened(output_file, sys.stdout) as output, _opened(log_file, None) as log:
-            positions = _write(reports, output, log, scans)
-    posed = sum(position is not None for _, position in positions)
+            positions = _write(drive.replayed(), output, log)
+    posed, scans = sum(position is not None for _, position in positions), drive.scans
     print(f"{posed} of {scans} scans got a pose", file=sys.stderr)
     if plot:
         from gogma_ros.cli.trajectory_plot import plot_trajectory
@@ -106,23 +76,21 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _write(
-    reports: Iterable[Report | Skipped], output: TextIO | None, log: TextIO | None, scans: int
+    reports: Iterable[Report | Skipped], output: TextIO | None, log: TextIO | None
 ) -> list[tuple[int, Array | None]]:
     """Returns each scan's stamp, and the base's position if it has one."""
     rows = log and csv.writer(log, lineterminator="\n")
     if rows:
         rows.writerow(_LOG_COLUMNS)
     positions = []
-    with progress_bar("replaying") as progress:
-        for report in reports:
-            T_map_base = report.T_map_base if isinstance(report, Report) else None
-            positions.append((report.stamp, None if T_map_base is None else T_map_base[:3, 3]))
-            if T_map_base is not None:
-                numbers = (f"{number:.6f}" for number in (*T_map_base[:3, 3], *to_quaternion(T_map_base)))
-                print(_seconds(report.stamp), *numbers, file=output)
-            if rows:
-                rows.writerow(_log_row(report))
-            progress(min(len(positions) / scans, 1.0))
+    for report in reports:
+        T_map_base = report.T_map_base if isinstance(report, Report) else None
+        positions.append((report.stamp, None if T_map_base is None else T_map_base[:3, 3]))
+        if T_map_base is not None:
+            numbers = (f"{number:.6f}" for number in (*T_map_base[:3, 3], *to_quaternion(T_map_base)))
+            print(_seconds(report.stamp), *numbers, file=output)
+        if rows:
+            rows.writerow(_log_row(report))
     return positions
 
 
@@ -140,17 +108,6 @@ def _log_row(report: Report | Skipped) -> list[str]:
         f"{estimate.confidence:.3f}",
         estimate.reason,
     ]
-
-
-def _parameter(assignment: str) -> tuple[str, object]:
-    name, separator, text = assignment.partition(":=")
-    if not separator:
-        raise InputError(f"write a parameter as NAME:=VALUE, not '{assignment}'")
-    if name in PARAMETERS and not isinstance(PARAMETERS[name].default, str):
-        with suppress(ValueError):
-            return name, float(text)
-        return name, {"true": True, "false": False}.get(text.lower(), text)
-    return name, text
 
 
 @contextmanager

@@ -18,7 +18,7 @@ from gogma_ros.maps.site_map import Map, site_of
 
 OUTCOMES = ("localized", "ambiguous", "not_found", "wrong")
 _WORST_LAST = ("localized", "not_found", "ambiguous", "wrong")  # a look-alike says more than a miss
-_RIGHT_METRES, _RIGHT_ANGLE = 1.0, np.radians(10)
+RIGHT_METRES, RIGHT_ANGLE = 1.0, np.radians(10)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ def run_trials(
 def _judged(pose: Array, result: Result) -> Trial:
     def is_elsewhere(other: Array) -> bool:
         distance, angle = separation(other, pose)
-        return distance > _RIGHT_METRES or angle > _RIGHT_ANGLE
+        return distance > RIGHT_METRES or angle > RIGHT_ANGLE
 
     if result.pose is None or result.status == "not_found":
         return Trial(pose, result.status, (), result.message)

@@ -65,8 +65,13 @@ def scan_topics(bag: Bag, wanted: Sequence[str], site_map: Map) -> list[str]:
     return topics
 
 
-def replay(site_map: Map, bag: Bag, topics: Sequence[str], settings: Settings) -> Iterator[Report | Skipped]:
-    """What the robot made of each scan in the bag, in order. Joined sensors share one report."""
+def replay(
+    site_map: Map, bag: Bag, topics: Sequence[str], settings: Settings, since: int = 0
+) -> Iterator[Report | Skipped]:
+    """What the robot made of each scan in the bag, in order. Joined sensors share one report.
+
+    It is switched on at the recording time `since`.
+    """
     tf_topics = _tf_topics(bag, topics[0])
     others = [*_imu_topics(bag), *_odometry_topics(bag, topics[0])]
     clock = _BagClock(0.0)
@@ -86,8 +91,8 @@ def replay(site_map: Map, bag: Bag, topics: Sequence[str], settings: Settings) -
     # Static transforms hold for all time, wherever the recorder happened to put them.
     for record in bag.records(name for name in tf_topics if name.endswith("_static")):
         _feed(robot, record)
-    for record in bag.records([*topics, *tf_topics, *others]):
-        clock.seconds = (record.time_ns - bag.start_ns) / SECOND
+    for record in bag.records([*topics, *tf_topics, *others], since):
+        clock.seconds = (record.time_ns - max(bag.start_ns, since)) / SECOND
         stamp = _feed(robot, record)
         if record.topic in topics:
             why = "; ".join(robot.notices.current()) or "it was gathered into a later scan, or out of order"

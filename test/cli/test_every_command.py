@@ -120,7 +120,17 @@ def test_version_is_the_packages(capsys):
 
 @pytest.mark.parametrize(
     "command",
-    ["map a -o b", "evaluate a", "localize a b", "register a b", "replay a b", "info a", "gpu", "demo"],
+    [
+        "map a -o b",
+        "evaluate a",
+        "localize a b",
+        "register a b",
+        "replay a b",
+        "update a b",
+        "info a",
+        "gpu",
+        "demo",
+    ],
 )
 def test_every_command_that_computes_takes_threads(command, capsys):
     assert main([*command.split(), "--threads", "-1"]) == 2

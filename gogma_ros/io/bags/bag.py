@@ -124,13 +124,14 @@ class Bag:
     def cloud_topic(self, wanted: str | None = None) -> str:
         return self.scan_topic(wanted, [CLOUD_TYPE])
 
-    def records(self, topics: Iterable[str] | None = None) -> Iterator[Record]:
-        """The messages of `topics`, or of all, in the order of their recording times."""
+    def records(self, topics: Iterable[str] | None = None, since: int = 0) -> Iterator[Record]:
+        """The messages of `topics`, or of all, in the order of their recording times, from `since` on."""
         names = self.topics.keys() if topics is None else {_absolute(name) for name in topics}
         waiting = []
         for storage in self._storages:
             wanted = {key for key, channel in storage.channels.items() if channel.topic in names}
             blocks = (block for block in storage.blocks if not wanted.isdisjoint(block.channel_ids))
+            blocks = (block for block in blocks if not since or block.end_ns >= since)
             waiting += [(block.start_ns, self._load(storage, block, wanted)) for block in blocks]
 
         # Blocks may overlap in time. Each waits unloaded in the heap until its start comes up.
@@ -139,7 +140,7 @@ class Bag:
         heapq.heapify(heap)
         while heap:
             _, order, record, source = heapq.heappop(heap)
-            if record is not None:
+            if record is not None and (not since or record.time_ns >= since):
                 yield record
             if (following := next(source, None)) is not None:
                 heapq.heappush(heap, (following.time_ns, order, following, source))
