@@ -25,6 +25,9 @@
     extra_scan_topics: ""
     # Metres within which returns are the robot's own body. Negative is 1 for a 3D LiDAR, and 0 for a laser.
     min_range: -1.0
+    # In a flat map and with no laser, a 3D LiDAR is cut to this band, in metres above base_frame_id.
+    min_height: 0.2
+    max_height: 1.5
     # Undoes the motion during a sweep, for each sensor whose sweeps then fit better.
     deskew: true
     # Seconds of scans to join by odometry. Try 1.0 for a sparse or narrow sensor.

@@ -55,6 +55,10 @@ class Settings(FilterSettings):
     tf_broadcast: bool = _setting(True, "Publish on /tf.")
     transform_tolerance: float = _setting(0.5, "Seconds by which map to odom is post-dated.", bounds=(0, 10))
     planar: bool = _setting(False, "Publish only x, y and yaw, as flat maps always do.")
+    min_height: float = _setting(
+        0.2, "Metres above the base from which a 3D scan is used in a flat map.", bounds=(-100, 100)
+    )
+    max_height: float = _setting(1.5, "And up to which.", bounds=(-100, 100))
     gather_time: float = _setting(0.0, "Seconds of scans to join.", bounds=(0, 10))
     deskew: bool = _setting(True, "Undo motion during a sweep.")
     set_initial_pose: bool = _setting(False, "Start from initial_pose.")
@@ -78,6 +82,10 @@ class Settings(FilterSettings):
         result = replace(self, **{PARAMETERS[name].name: _checked(name, values[name]) for name in values})
         if result.global_frame_id in (result.odom_frame_id, result.base_frame_id):
             raise InputError("global_frame_id must differ from odom_frame_id and base_frame_id")
+        if result.min_height >= result.max_height:
+            raise InputError(
+                f"min_height, {result.min_height:g}, must be below max_height, {result.max_height:g}"
+            )
         return result
 
 

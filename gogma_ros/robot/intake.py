@@ -17,7 +17,7 @@ from gogma_ros.robot.gravity import Gravity
 from gogma_ros.robot.motion import velocity_between
 from gogma_ros.robot.notices import Notices
 from gogma_ros.robot.odometry import Odometry
-from gogma_ros.robot.planar import flattened, laid_flat
+from gogma_ros.robot.planar import cut_to_band, flattened, laid_flat
 from gogma_ros.robot.scan import Scan
 from gogma_ros.robot.transforms import SECOND, MissingTransform, TransformBuffer
 from gogma_ros.settings import Settings
@@ -26,6 +26,7 @@ from gogma_ros.settings import Settings
 TF_PATIENCE = 1.0
 _IMU_FRESH_SECONDS = 0.5
 _MAX_WAITING = 40
+_LIDAR_BODY = 1.0  # metres: the usual min_range of a 3D LiDAR, which sees its robot in a flat map too
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,7 @@ class _Arrival:
     sweep: Sweep
     tf_stamp: int | None  # None for a scan that came with no stamp, which takes the newest transforms
     seconds: float
+    is_cut: bool  # a 3D scan for a flat map
 
 
 class ScanIntake:
@@ -45,12 +47,12 @@ class ScanIntake:
         self._first_arrival: float | None = None
         self._imu_arrived = 0.0
 
-    def add(self, sweep: Sweep, *, stamped: bool) -> None:
+    def add(self, sweep: Sweep, *, stamped: bool, is_cut: bool = False) -> None:
         if self._first_arrival is None:
             self._first_arrival = self._clock()
         if len(self._waiting) == _MAX_WAITING:
             self._waiting.pop()  # Not the oldest, which is the first that TF will reach.
-        self._waiting.append(_Arrival(sweep, sweep.stamp if stamped else None, self._clock()))
+        self._waiting.append(_Arrival(sweep, sweep.stamp if stamped else None, self._clock(), is_cut))
 
     def add_imu(
         self, frame: str, stamp: int, xyzw: Sequence[float] | None, acceleration: Sequence[float] | None
@@ -86,6 +88,9 @@ class ScanIntake:
         self.transforms.rewind(stamp)
         self.odometry.rewind(stamp)
 
+    def drop_cut_scans(self) -> None:
+        self._waiting = deque(each for each in self._waiting if not each.is_cut)
+
     def clear(self) -> None:
         self._waiting.clear()
         self._gravity.clear()
@@ -99,7 +104,8 @@ class ScanIntake:
         if not odom_is_static and self.transforms.is_static(odom, sweep.frame):
             # LiDAR odometry publishes such clouds. The base is the nearest known point to the rays' origin.
             points, times, T_base_sensor = apply(T_base_sensor, points), None, np.eye(4)
-        kept = beyond_the_body(points, settings.min_range, site)
+        min_range = _LIDAR_BODY if arrival.is_cut and settings.min_range < 0 else settings.min_range
+        kept = beyond_the_body(points, min_range, site)
         if len(points) and not kept.any():
             self._notices.note("body", f"a scan has {len(points)} points, of which 0 lie beyond min_range")
         points, times = points[kept], None if times is None else times[kept]
@@ -108,6 +114,12 @@ class ScanIntake:
         scan = Scan(
             sweep.stamp, points, up, T_base_sensor, T_odom_base, odom_is_static, on_tf, sweep.frame, times
         )
+        if arrival.is_cut:
+            scan = cut_to_band(scan, settings.min_height, settings.max_height)
+            if len(points) and not len(scan.points):
+                self._notices.note(
+                    "band", f"a 3D scan has no point from min_height to max_height above {base}"
+                )
         return scan if site.floor_plan is None else laid_flat(scan)
 
     def _odometry(self, arrival: _Arrival, settings: Settings, overdue: bool) -> Array | None:

@@ -8,13 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from gogma_ros.errors import InputError
-from gogma_ros.geometry import Array, apply, invert, rigid
+from gogma_ros.geometry import Array, apply, invert, levelling, rigid
 from gogma_ros.limits import MAX_LASER_LEAN_DEG
 from gogma_ros.maps.site import Site
 from gogma_ros.maps.site_map import Map, site_of
 from gogma_ros.robot.scan import Scan
 
 _MAX_MAP_LEAN_DEG = 10
+_BEAM = math.radians(0.5)  # between the rays of a 3D scan that is cut, as in a usual laser
 
 
 def is_flat_map(site_map: Map) -> bool:
@@ -34,6 +35,23 @@ def flattened(pose: Array) -> Array:
     heading = math.atan2(pose[1, 0], pose[0, 0])
     cosine, sine = math.cos(heading), math.sin(heading)
     return rigid([[cosine, -sine, 0.0], [sine, cosine, 0.0], [0.0, 0.0, 1.0]], (pose[0, 3], pose[1, 3], 0))
+
+
+def cut_to_band(scan: Scan, low: float, high: float) -> Scan:
+    """A 3D scan as a level laser in its place: in each direction, the nearest return between the heights."""
+    T_level_sensor = levelling(scan.T_base_sensor[:3, :3] @ scan.up) @ scan.T_base_sensor
+    T_base_laser = flattened(T_level_sensor)
+    x, y, z = apply(invert(T_base_laser) @ T_level_sensor, scan.points).T
+    kept = np.flatnonzero((z >= low) & (z <= high))
+    kept = kept[np.argsort(np.hypot(x[kept], y[kept]))]
+    kept = kept[np.unique(np.rint(np.arctan2(y[kept], x[kept]) / _BEAM), return_index=True)[1]]
+    return replace(
+        scan,
+        points=np.column_stack([x[kept], y[kept], np.zeros(len(kept))]),
+        up=scan.up @ scan.T_base_sensor[:3, :3].T @ T_base_laser[:3, :3],
+        T_base_sensor=T_base_laser,
+        times=scan.times[kept] if scan.times is not None and len(kept) else None,
+    )
 
 
 def laid_flat(scan: Scan) -> Scan:

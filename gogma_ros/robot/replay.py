@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, NamedTuple
 
-from gogma_ros.errors import InputError
+from gogma_ros.errors import SOLID_SCAN_IN_FLAT_MAP, InputError
 from gogma_ros.filter.result import State
 from gogma_ros.filter.scans import kind_mismatch
 from gogma_ros.io.bags import LASER_TYPE, SCAN_TYPES, Bag, Record
@@ -52,16 +52,21 @@ class Skipped(NamedTuple):
 
 
 def scan_topics(bag: Bag, wanted: Sequence[str], site_map: Map) -> list[str]:
-    """Those named, or else the bag's one topic for this kind of map. Raises for the other kind."""
+    """Those named, or else the bag's one topic for this kind of map. Raises for one that would go unused."""
     types = sorted(SCAN_TYPES, key=lambda name: (name == LASER_TYPE) != is_flat_map(site_map))
     topics = list(dict.fromkeys(bag.scan_topic(name, types) for name in wanted or [""]))
+    solid = []
     for topic in topics:
         mismatches = []
         for record in islice(bag.records([topic]), 3):
             with suppress(InputError):
                 mismatches.append(kind_mismatch(decode_record(record).points, site_of(site_map)))
         if mismatches and all(mismatches):
-            raise InputError(f"{topic}: {mismatches[0]}")
+            if mismatches[0] != SOLID_SCAN_IN_FLAT_MAP:
+                raise InputError(f"{topic}: {mismatches[0]}")
+            solid.append(topic)
+    if 0 < len(solid) < len(topics):
+        raise InputError(f"{solid[0]}: in a flat map, a 3D LiDAR is not joined with a laser; name one kind")
     return topics
 
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import logging
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+from gogma_ros.errors import SOLID_SCAN_IN_FLAT_MAP
 from gogma_ros.filter.filter import Filter
 from gogma_ros.filter.result import Result, State
 from gogma_ros.filter.scans import kind_mismatch
@@ -53,7 +55,7 @@ class Robot:
         self._intake = ScanIntake(self.notices, clock)
         self._broadcast = Broadcast(self._intake.transforms, self.notices)
         self._heard_at = self._asked_at = self._reported_at = clock()
-        self._now = 0
+        self._now, self._laser_at = 0, -math.inf
         self._hint: Hint | None = None  # for the next scan, in whichever map is in use by then
         self._replies: list[Callable[[bool, str], None]] = []
         self._start_over()
@@ -77,18 +79,24 @@ class Robot:
         # A scan too small to show its kind is of the same as its sensor's last.
         mismatch = kind_mismatch(points, self._site, otherwise=self._mismatches.get(frame, ""))
         self._mismatches[frame] = mismatch
-        if mismatch:
+        is_cut, has_laser = mismatch == SOLID_SCAN_IN_FLAT_MAP, self._clock() - self._laser_at <= _SILENCE
+        if mismatch and (has_laser or not is_cut):
             if self.is_without_scans:  # Many robots have both kinds of sensor.
                 self.notices.note("kind", mismatch)
             return stamp
         self._heard_at = self._clock()
+        if self._site.floor_plan is not None and not is_cut:
+            self._laser_at = self._heard_at
+            if not has_laser:  # It takes over from a 3D LiDAR, and must not wait to be joined with it.
+                self._intake.drop_cut_scans()
+                self._joiner = SensorJoiner(self.notices)
         self.notices.clear("silence")
         sweep = Sweep(points, frame_name(frame), stamp or now, times)
         sweep = self._stamps.on_the_robots_clock(sweep, now, self._intake.odometry.newest(self.settings))
         if self._stamps.has_jumped_back(sweep):
             self._rewind("the scans' time", sweep.stamp)
         if self._stamps.admit(sweep, now, stamped=stamp != 0):
-            self._intake.add(sweep, stamped=stamp != 0)
+            self._intake.add(sweep, stamped=stamp != 0, is_cut=is_cut)
         return sweep.stamp
 
     def add_odometry(

@@ -25,12 +25,11 @@ def test_an_upside_down_laser_is_found_and_tracked_in_a_grid(floor):
     assert_close(driver.pose_by_tf(), driver.T_map_base)
 
 
-def test_a_scan_of_the_wrong_kind_for_the_map_is_refused_with_the_reason(house, floor):
-    in_grid, in_cloud = Driver(floor), Driver(house)
-    in_cloud.look = lambda T_map_base: house.building.scan(T_map_base @ T_BASE_LIDAR, beams=1)
-    for driver, reason in ((in_grid, "3D scan cannot"), (in_cloud, "flat scan cannot")):
-        assert not driver.drive(house.route[:8])
-        assert reason in driver.remarks
+def test_a_laser_in_a_3d_map_is_refused_with_the_reason(house):
+    driver = Driver(house)
+    driver.look = lambda T_map_base: house.building.scan(T_map_base @ T_BASE_LIDAR, beams=1)
+    assert not driver.drive(house.route[:8])
+    assert "flat scan cannot" in driver.remarks
 
 
 def test_two_sensors_give_one_pose_and_one_goes_on_when_the_other_fails(house):
