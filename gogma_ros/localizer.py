@@ -20,7 +20,7 @@ from gogma_ros.filter.relocalization import Relocalization
 from gogma_ros.filter.result import Estimate, Result
 from gogma_ros.filter.scans import beyond_the_body, checked_for
 from gogma_ros.filter.sensor_model import ON_SURFACE, View, observe
-from gogma_ros.geometry import Array, invert, levelling
+from gogma_ros.geometry import Array, apply, invert, levelling
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.maps.hints import disc_in_model
 from gogma_ros.maps.site_map import Map, site_of
@@ -134,13 +134,18 @@ def localize(
 
 
 def misfits(site_map: Map, scan: ArrayLike, T_map_scan: Array | None) -> tuple[Array, Array]:
-    """The scan's thinned points that are unmapped at this pose, and those that contradict the map."""
+    """The scan's thinned points that are unmapped at this pose, and what contradicts the map, in its frame.
+
+    That is its points behind mapped surfaces, and the places of those surfaces.
+    """
     if T_map_scan is None:
         return np.empty((0, 3)), np.empty((0, 3))
     site = site_of(site_map)
     view = View.of(finite_points(scan, "scan"), site, Cpu())
     seen = observe(view, invert(site.T_map_model) @ T_map_scan, view.surface)
-    return view.surface[(seen.matches < ON_SURFACE) & ~seen.is_behind], view.surface[seen.is_behind]
+    gone = apply(invert(seen.pose), seen.seen_through)
+    is_unmapped = (seen.matches < ON_SURFACE) & ~seen.has_passed
+    return view.surface[is_unmapped], np.concatenate([view.surface[seen.is_behind], gone])
 
 
 def _direction(up: ArrayLike) -> Array:

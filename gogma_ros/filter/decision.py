@@ -92,10 +92,10 @@ def unfinished(verdict: Verdict) -> Verdict:
 
 
 def describe(hypothesis: Hypothesis) -> str:
-    evidence = hypothesis.evidence
+    seen = hypothesis.observations[-1]
     return (
-        f"the best pose fits {hypothesis.fit.score:.2f} ({evidence.unmapped:.0%} of the scan is unmapped, "
-        f"{evidence.contradicted:.0%} contradicts the map)"
+        f"the best pose fits {hypothesis.fit.score:.2f} ({seen.unmapped:.0%} of the scan is unmapped, "
+        f"{seen.contradicted:.0%} contradicts the map)"
     )
 
 
@@ -130,8 +130,8 @@ def result_of(
         message=message,
         backend=candidates.backend,
         confidence=verdict.confidence,
-        unmapped=leader.evidence.unmapped if leader else 0.0,
-        contradicted=leader.evidence.contradicted if leader else 0.0,
+        unmapped=leader.observations[-1].unmapped if leader else 0.0,
+        contradicted=leader.observations[-1].contradicted if leader else 0.0,
     )
 
 

@@ -134,9 +134,14 @@ class Observation:
     returns: Array
     matches: Array  # from 0 to 1
     hit_normals: Array  # n n^T of the mapped surface at each return
-    is_behind: NDArray[np.bool_]
+    has_passed: NDArray[np.bool_]  # its ray went through a mapped surface
     is_beyond: NDArray[np.bool_]
     seen_through: Array  # the mapped places that its rays passed through
+
+    @cached_property
+    def is_behind(self) -> NDArray[np.bool_]:
+        """A ray that goes on to hit the map shows only that something has gone."""
+        return self.has_passed & (self.matches < ON_SURFACE)
 
     @property
     def unmapped(self) -> float:
@@ -145,7 +150,7 @@ class Observation:
 
     @property
     def contradicted(self) -> float:
-        return float(self.is_behind.mean())
+        return float(self.has_passed.mean())
 
     @cached_property
     def normals(self) -> Array:
@@ -161,17 +166,17 @@ def observe(view: View, pose: Array, points: Array | None = None) -> Observation
     samples = view.cpu.sample(view.target, returns)
     matches = np.minimum(samples["value"], 1).astype(float)
     is_off = matches < ON_SURFACE
-    is_behind = is_beyond = np.zeros(len(points), bool)
+    has_passed = is_beyond = np.zeros(len(points), bool)
     seen_through = np.empty((0, 3))
     if view.rays is not None:
         mapped = _mapped_near(view.target, apply(pose, view.rays.origin), view.rays.reach)
         local = apply(invert(pose), mapped)
         is_passed = view.sees_through(local, view.blur)
         seen_through = mapped[is_passed]
-        is_behind = is_off & view.rays.lie_behind(points, local[is_passed])
+        has_passed = view.rays.lie_behind(points, local[is_passed])
     if view.floor_plan is not None:
-        is_beyond = is_off & ~is_behind & (view.floor_plan.state_at(returns) == UNKNOWN)
-    return Observation(view, pose, returns, matches, across(samples), is_behind, is_beyond, seen_through)
+        is_beyond = is_off & ~has_passed & (view.floor_plan.state_at(returns) == UNKNOWN)
+    return Observation(view, pose, returns, matches, across(samples), has_passed, is_beyond, seen_through)
 
 
 class Counts(NamedTuple):

@@ -98,3 +98,11 @@ def test_a_blocked_view_says_nothing_against_a_pose_and_one_through_walls_does(b
     scan, truth = view
     blocked, through = (log_likelihood(observed(building_map, scale * scan, truth)) for scale in (0.15, 3))
     assert blocked > -1 and through < -5
+
+
+def test_a_wall_that_has_gone_is_reported_and_drawn_though_the_rays_hit_the_map_behind_it(building, view):
+    scan, truth = view
+    screened = Map.build(np.vstack([building.surface_points(0.15), apply(truth, screen(1.2))]))
+    assert observed(screened, scan, truth).contradicted > 0.02
+    _, contradicted = misfits(screened, scan, truth)
+    assert np.sum(np.abs(contradicted[:, 0] - 1.2) < 0.1) > 20
