@@ -104,7 +104,7 @@ class Hypothesis:
         sudden = "the view changed at a stroke, and " if len(self.observations) == 1 else ""
         return (
             f"{sudden}the scan contradicts the map: {last.matches.mean():.0%} of it hits, "
-            f"{last.contradicted:.0%} lies behind mapped surfaces and {last.is_beyond.mean():.0%} beyond them"
+            f"{last.contradicted:.0%} passes through it and {last.is_beyond.mean():.0%} lies beyond it"
         )
 
     def advanced(self, start: Keyframe, end: Keyframe, wide: Target) -> Hypothesis:

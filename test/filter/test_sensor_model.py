@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from changed_site import with_boxes
 
-from gogma_ros import Map
+from gogma_ros import Map, localize
+from gogma_ros.demo.recording import write_grid
 from gogma_ros.filter.decision import confidence
 from gogma_ros.filter.evidence import weigh
 from gogma_ros.filter.range_image import RangeImage
@@ -100,9 +102,10 @@ def test_a_blocked_view_says_nothing_against_a_pose_and_one_through_walls_does(b
     assert blocked > -1 and through < -5
 
 
-def test_a_wall_that_has_gone_is_reported_and_drawn_though_the_rays_hit_the_map_behind_it(building, view):
-    scan, truth = view
-    screened = Map.build(np.vstack([building.surface_points(0.15), apply(truth, screen(1.2))]))
-    assert observed(screened, scan, truth).contradicted > 0.02
-    _, contradicted = misfits(screened, scan, truth)
-    assert np.sum(np.abs(contradicted[:, 0] - 1.2) < 0.1) > 20
+def test_a_wall_that_has_gone_is_reported_and_drawn(building, tmp_path):
+    write_grid(tmp_path / "old.yaml", with_boxes(building, ((12, 8.5, 1.5), (0.2, 3, 3))))
+    old, scan = Map.load(tmp_path / "old.yaml"), building.scan(building.route[24], beams=1)
+    result = localize(old, scan, backend="cpu")
+    assert result.status == "localized" and result.contradicted > 0.1 > result.unmapped
+    drawn = apply(result.pose, misfits(old, scan, result.pose)[1])
+    assert np.sum(np.abs(drawn[:, 0] - 12) < 0.2) > 20
