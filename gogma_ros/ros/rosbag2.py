@@ -69,7 +69,7 @@ class _Rosbag2(Bag):
         self._reader = None  # It closes with its last reference.
         super().close()
 
-    def records(self, topics: Iterable[str] | None = None) -> Iterator[Any]:
+    def records(self, topics: Iterable[str] | None = None, since: int = 0) -> Iterator[Any]:
         wanted, count = set(self.topics if topics is None else topics), 0
         # rosbag2 does not check its writes, so a full disk shows only as a copy that is cut short.
         hint = f"; is there room to unpack it in {tempfile.gettempdir()} (TMPDIR)?" * self._is_unpacked
@@ -78,7 +78,7 @@ class _Rosbag2(Bag):
             while self._reader.has_next():
                 topic, data, time_ns = self._reader.read_next()
                 count += 1
-                if topic in wanted:
+                if topic in wanted and time_ns >= since:
                     yield _Serialized(topic, self.topics[topic].type, time_ns, data)
         except RuntimeError as error:
             raise InputError(f"{self.path}: rosbag2 cannot read on: {error}{hint}") from None
