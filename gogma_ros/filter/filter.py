@@ -15,7 +15,7 @@ from gogma_ros.filter.motion_model import Gaussian, predict
 from gogma_ros.filter.parameters import PARAMETERS
 from gogma_ros.filter.result import Estimate, State
 from gogma_ros.filter.searcher import Searcher
-from gogma_ros.geometry import Array, turned_covariance
+from gogma_ros.geometry import Array, invert, turned_covariance
 from gogma_ros.kernels.cpu import Cpu
 from gogma_ros.maps.site import Site
 from gogma_ros.search.distant import distance_for
@@ -48,22 +48,25 @@ class Filter:
     def update(self, points: Array, stamp: float, odometry: Array | None, up: Array) -> None:
         """`points` are finite, and may be none. `odometry` is the sensor's pose in a frame of its own."""
         keyframes, searcher, motion = self._keyframes, self.searcher, self._keyframes.motion
-        searcher.wait -= motion.advance(stamp, odometry) or _USUAL_PERIOD
+        seconds = motion.advance(stamp, odometry)
+        searcher.wait -= seconds or _USUAL_PERIOD
         if self._given is not None:
             self._hint, self._given = Hint(self._given, motion.odometer), None
         self.poll()
         is_wanted = self._hint is not None or self._is_search_due()
         if (view := keyframes.news(points, Cpu(self.settings.threads), is_wanted=is_wanted)) is None:
             return
-        last = keyframes.frames[-1:]
-        keyframes.add(view, up, stamp)
+        last, before = keyframes.frames[-1:], self._confirmed_pose()
+        keyframes.add(view, up, stamp, is_tracked=self._is_tracking)
         if len(keyframes.frames) == 1:  # What was searched for may be of another place.
             searcher.start_afresh()
         self._rank([self._updated(each, *last) for each in self.hypotheses])
         if self._hint is not None:
             self._take_hint(self._hint.at(motion.odometer))
-        if self._is_tracking and not self.hypotheses[0].shortfall(self.settings.min_score):
-            motion.learn(self.hypotheses[0].belief.pose)
+        if (pose := self._confirmed_pose()) is not None:
+            motion.learn(pose)
+            if before is not None and not motion.has_odometry and len(keyframes.frames) > 1:
+                motion.measure_velocity(invert(before) @ pose, seconds)
         if self._is_search_due():
             searcher.start(keyframes.frames, self.hypotheses, self.settings, is_lost=not self._is_tracking)
             self.poll()
@@ -120,6 +123,10 @@ class Filter:
             return Estimate(State.LOST, None, None, 0.0, reason)
         probability = float((1 - PARAMETERS.twins) * expit(log_odds))
         return Estimate(State.COASTING if shortfall else State.TRACKING, *belief, probability, shortfall)
+
+    def _confirmed_pose(self) -> Array | None:
+        track = self.hypotheses[0] if self._is_tracking else None
+        return None if track is None or track.shortfall(self.settings.min_score) else track.belief.pose
 
     def _verdict(self) -> Verdict:
         return judge(self.hypotheses, self.settings.min_score)

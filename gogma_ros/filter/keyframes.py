@@ -48,10 +48,10 @@ class Keyframes:
             self.fault = str(error)
             return None
 
-    def add(self, view: View, up: Array, stamp: float) -> None:
+    def add(self, view: View, up: Array, stamp: float, *, is_tracked: bool) -> None:
         """A view that does not continue the last one is of another place, and leaves no other keyframe."""
         frames = self.frames
-        if frames and not self._continues(view, stamp - self._stamp):
+        if frames and not self._continues(view, stamp - self._stamp, is_tracked):
             frames = []
             self.motion.learn(None)
         elif len(frames) > 1 and not self._is_far(frames[-2], frames[-1]):
@@ -77,8 +77,11 @@ class Keyframes:
             or radians > PARAMETERS.keyframe_radians
         )
 
-    def _continues(self, view: View, seconds: float) -> bool:
-        """Whether the two views agree under some likely motion. With no odometry, that is then the motion."""
+    def _continues(self, view: View, seconds: float, is_tracked: bool) -> bool:
+        """Whether the two views agree under some likely motion.
+
+        With neither odometry nor a track's velocity, that is then the motion. It tends to fall short.
+        """
         last, motion = self.frames[-1], self.motion
 
         def agree(step: Array) -> bool:
@@ -98,7 +101,8 @@ class Keyframes:
         if not agree(aligned):
             return False
         if not motion.has_odometry:
-            motion.replace_step(last.odometer, aligned, seconds)
+            if not is_tracked or motion.velocity is None:
+                motion.replace_step(last.odometer, aligned, seconds)
             return True
         offset = steps_to(aligned[None], step)[0]
         return bool(offset @ np.linalg.solve(covariance + map_error(view, step), offset) < _UNLIKELY)

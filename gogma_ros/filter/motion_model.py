@@ -69,12 +69,16 @@ class MotionModel:
             ahead = np.zeros(6) if self.velocity is None else self.velocity * min(seconds, 1.0)
             step = shifted(ORIGIN, ahead[None])[0]
             variances = np.square([PARAMETERS.unmeasured_metres, PARAMETERS.unmeasured_radians]) * seconds
+            variances[0] += min(ahead[:3] @ ahead[:3], 1.0)  # A measured speed may be off by its own size.
         self.odometer = self.odometer.after(step, np.repeat(variances, 3) * self.axes)
         return seconds
 
     def replace_step(self, since: Odometer, step: Array, seconds: float) -> None:
         """The scans have shown the motion since an earlier reading."""
         self.odometer, self._learnt_at = self.odometer._replace(pose=since.pose @ step), None
+        self.measure_velocity(step, seconds)
+
+    def measure_velocity(self, step: Array, seconds: float) -> None:
         if seconds > 0:
             self.velocity = steps_to(step[None], ORIGIN)[0] / seconds
 

@@ -114,3 +114,21 @@ def test_a_flat_scan_with_a_little_noise_is_still_no_3d_scan(house):
     flat = house.building.scan(house.route[0] @ T_BASE_LIDAR, beams=1)
     driver.look = lambda _: flat + rng.normal(0, 0.005, flat.shape)
     assert not driver.drive(house.route[:1] * 8) and "flat scan cannot" in driver.remarks
+
+
+def test_without_odometry_skewed_scans_at_speed_do_not_leave_the_pose_behind_in_a_corridor(house):
+    driver = Driver(house, odometry=False, period=SECOND // 10, odom_frame_id="base_link")
+
+    def base_at(seconds):
+        return pose(3 + 15 * max(seconds - 0.1, 0), 8.5)
+
+    for start in np.arange(12) / 10:
+        driver.move(base_at(start))
+        points, times = house.building.scan_in_motion(
+            lambda t, start=start: base_at(start + t) @ T_BASE_LIDAR, 0.1, beams=32, columns=128
+        )
+        driver.robot.add_scan(points, "lidar", driver.now, driver.now, times)
+        driver.step()
+    assert len(driver.estimates) == 12
+    for estimate in driver.estimates:
+        assert_close(estimate.T_map_base, driver.truth[estimate.stamp], metres=1)
