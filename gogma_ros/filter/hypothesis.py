@@ -120,7 +120,9 @@ class Hypothesis:
         if self.trust == NO_TRUST:
             return new
         if len(keyframes) == 1:  # The view changed at a stroke, so the robot may have been carried.
-            trust = min(self.trust, PARAMETERS.unconfirmed) + new.cells.counts.log_likelihood
+            # The same stroke may end a glitch, whose one scan must not count against it for ever.
+            trust = float(np.clip(self.trust, -PARAMETERS.unbroken / 2, PARAMETERS.unconfirmed))
+            trust += new.cells.counts.log_likelihood
             return new.with_odds(PARAMETERS.given, min(trust, PARAMETERS.unbroken))
         if self.trust <= 0:  # The old view may yet come back, until the robot drives on.
             return new.with_odds(
