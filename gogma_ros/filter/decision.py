@@ -41,6 +41,17 @@ def would_convince(hypothesis: Hypothesis) -> bool:
     return max(evidence.support, confidence(evidence, [lead])) >= PARAMETERS.sure
 
 
+def unseats(rival: Hypothesis, track: Hypothesis) -> bool:
+    """In a whole map some pose fits a blocked view better by chance, so to lead is not enough.
+
+    The rival must also convince, or else the track's rays must pass through more of the map than its own.
+    """
+    if (lead := rival.log_weight - track.log_weight) <= 0:
+        return False
+    own, other = (each.cells.counts.through + each.cells.counts.behind for each in (rival, track))
+    return other > own + 1 or confidence(rival.evidence, [lead]) >= PARAMETERS.sure
+
+
 class Verdict(NamedTuple):
     status: str
     message: str

@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 import numpy as np
 from scipy.special import expit
 
-from gogma_ros.filter.decision import Verdict, confidence, judge
+from gogma_ros.filter.decision import Verdict, judge, unseats
 from gogma_ros.filter.hint import Hint, log_prior
 from gogma_ros.filter.hypothesis import NO_TRUST, Hypothesis, Keyframe, are_apart, pruned
 from gogma_ros.filter.keyframes import Keyframes
@@ -147,11 +147,9 @@ class Filter:
         ranked = pruned(hypotheses, self._distance)
         if self._is_tracking:
             track, best = hypotheses[0], ranked[0]
-            # In a whole map some pose fits a poor view better by chance, so a rival must convince.
-            lead = best.log_weight - track.log_weight
             if track.trust <= 0:
                 self._lose(track.contradiction())
-            elif lead > 0 and confidence(best.evidence, [lead]) >= PARAMETERS.sure:
+            elif unseats(best, track):
                 self._lose("another pose fits clearly better")
             else:
                 ranked = [track]
