@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TypeAlias
 
 import numpy as np
@@ -51,6 +52,11 @@ def separations(poses: Array, other: Array) -> tuple[Array, Array]:
     """The same for each of many poses."""
     cosines = (np.einsum("nij,ij->n", poses[:, :3, :3], other[:3, :3]) - 1) / 2
     return np.linalg.norm(poses[:, :3, 3] - other[:3, 3], axis=1), np.arccos(np.clip(cosines, -1, 1))
+
+
+def heading(pose: Array) -> float:
+    """The direction of its x axis, in radians about z."""
+    return math.atan2(pose[1, 0], pose[0, 0])
 
 
 def skew(vector: Array) -> Array:

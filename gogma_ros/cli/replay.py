@@ -14,11 +14,11 @@ from gogma_ros.cli.drives import Drive, add_drive_options, given_parameters
 from gogma_ros.cli.output_paths import plot_path, text_path
 from gogma_ros.cli.streams import text_file
 from gogma_ros.filter.motion_model import Gaussian
-from gogma_ros.geometry import Array, to_quaternion
+from gogma_ros.geometry import Array, heading, to_quaternion
 from gogma_ros.io.bags import Bag
 from gogma_ros.maps.site_map import Map
 from gogma_ros.robot.replay import Skipped
-from gogma_ros.robot.report import Report, heading
+from gogma_ros.robot.report import Report
 from gogma_ros.robot.transforms import SECOND
 
 _LOG_COLUMNS = "stamp", "state", "x", "y", "z", "yaw", "sigma_m", "confidence", "reason"

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 
 from gogma_ros.demo.drive import Fix, Moment
-from gogma_ros.geometry import Array
+from gogma_ros.geometry import Array, heading
 
 
 class Commentary:
@@ -42,8 +42,8 @@ class Commentary:
 
 
 def _describe(pose: Array) -> str:
-    heading = math.degrees(math.atan2(pose[1, 0], pose[0, 0]))
-    return f"x {pose[0, 3]:7.3f} m   y {pose[1, 3]:7.3f} m   heading {heading:7.2f} deg"
+    degrees = math.degrees(heading(pose))
+    return f"x {pose[0, 3]:7.3f} m   y {pose[1, 3]:7.3f} m   heading {degrees:7.2f} deg"
 
 
 def _describe_error(distance: float, angle: float) -> str:

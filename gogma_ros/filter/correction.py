@@ -62,8 +62,8 @@ def fuse(prior: Gaussian, scan: DenseScan, fit: Alignment) -> Gaussian:
 
 def map_error(scan: DenseScan, pose: Array) -> Array:
     """What the map gets wrong about the whole patch that a scan covers."""
-    sigmas = np.repeat([1, 1 / scan.lever], 3) * PARAMETERS.patch_error * scan.target.sigma
-    return carried_covariance(np.diag(sigmas**2), -pose[:3, :3] @ scan.centre)
+    about_its_centre = scan.covariance_of(PARAMETERS.patch_error * scan.target.sigma)
+    return carried_covariance(about_its_centre, -pose[:3, :3] @ scan.centre)
 
 
 def _blurred(matrix: Array, addend: Array) -> Array:

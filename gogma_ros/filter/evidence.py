@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gogma_ros.filter.parameters import PARAMETERS
-from gogma_ros.filter.sensor_model import ON_SURFACE, Cells
+from gogma_ros.filter.sensor_model import Cells
 from gogma_ros.geometry import Array, apply
 from gogma_ros.mixtures.sampling import voxel_keys
 
@@ -23,8 +23,7 @@ class Evidence:
     breadth: float  # how many separate patches fit here and not a step aside, in standard deviations
     support: float  # the score of the surfaces that face the way where they fit worst
     flatness: float  # of the surfaces that fit: walls repeat from place to place, and clutter does not
-    unmapped: float  # the share of the returns that are off the map, with no mapped surface in the way
-    contradicted: float  # the share that lie behind a mapped surface
+    contradicted: float  # the share of the returns that lie behind a mapped surface
     beyond: float  # the share that lie where a grid is unknown
     planar: bool  # they are a 2D laser's
 
@@ -46,13 +45,11 @@ def weigh(cells: Cells) -> Evidence:
     _, patch, sizes = np.unique(keys, return_inverse=True, return_counts=True)
     patches = np.array([np.bincount(patch, (here - side) * sizes[patch] ** -0.5) for side in sides.mean(0)])
     holding = np.maximum(here - sides.max(axis=0), 0).max(axis=0) + 1e-9
-    contradicted = float(cells.joined("is_behind")[chosen].mean())
     return Evidence(
         breadth=float((patches.sum(axis=1) / np.sqrt((patches**2).sum(axis=1) + 1)).min()),
         support=_support(normals[:, :2, :2] if view.is_upright else normals, here),
         flatness=float(np.average(_flatness(normals), weights=holding)),
-        unmapped=float(np.mean(here < ON_SURFACE)) - contradicted,
-        contradicted=contradicted,
+        contradicted=float(cells.joined("is_behind")[chosen].mean()),
         beyond=float(cells.joined("is_beyond")[chosen].mean()),
         planar=bool(np.linalg.eigvalsh(np.cov(view.means.T, bias=True))[0] < (view.target.sigma / 2) ** 2),
     )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from concurrent.futures import Executor
 
-import numpy as np
 from scipy.special import expit
 
 from gogma_ros.filter.decision import Verdict, judge, unseats
@@ -95,8 +94,7 @@ class Filter:
             track, T_map_model = self.hypotheses[0], self._site.T_map_model
             pose, covariance = predict(track.belief, self._keyframes.frames[-1].odometer, odometer)
             # The map has errors of its own, which no number of scans averages out.
-            error = track.view.target.sigma + track.view.blur
-            covariance = covariance + np.diag(np.repeat([error, error / track.view.lever], 3) ** 2)
+            covariance = covariance + track.view.covariance_of(track.view.target.sigma + track.view.blur)
             belief = Gaussian(T_map_model @ pose, turned_covariance(T_map_model, covariance))
             return self._published(belief, track.trust, fault or track.shortfall(self.settings.min_score))
         verdict = self._verdict()

@@ -51,9 +51,7 @@ class Hypothesis:
         belief = Gaussian(fit.pose, fit.covariance)
         if fit.is_degenerate:
             cell = PARAMETERS.cell * view.target.sigma
-            belief = fuse(
-                Gaussian(fit.pose, np.diag(np.repeat([cell, cell / view.lever], 3) ** 2)), view, fit
-            )
+            belief = fuse(Gaussian(fit.pose, view.covariance_of(cell)), view, fit)
         return cls(belief, fit, (observe(view, fit.pose),))
 
     @classmethod

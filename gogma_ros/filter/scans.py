@@ -11,7 +11,7 @@ from gogma_ros.limits import MAX_LASER_LEAN_DEG
 from gogma_ros.maps.site import Site
 from gogma_ros.search.distant import DISTANT_SIGMAS
 
-_LIDAR_MIN_RANGE = 1.0  # metres. A laser states its own, and its robot is often small.
+LIDAR_MIN_RANGE = 1.0  # metres. A laser states its own, and its robot is often small.
 _FLATNESS = 0.02  # the most height for a range: the few near returns of a covered LiDAR are no plane
 _SAMPLED_POINTS, _FEWEST_TO_TELL = 2000, 10
 
@@ -19,7 +19,7 @@ _SAMPLED_POINTS, _FEWEST_TO_TELL = 2000, 10
 def beyond_the_body(points: Array, min_range: float, site: Site) -> NDArray[np.bool_]:
     """A negative `min_range` picks one for the kind of sensor."""
     if min_range < 0:
-        min_range = 0.0 if site.floor_plan else _LIDAR_MIN_RANGE
+        min_range = 0.0 if site.floor_plan else LIDAR_MIN_RANGE
     return np.asarray(np.einsum("ij,ij->i", points, points) >= min_range**2)
 
 

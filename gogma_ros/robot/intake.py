@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gogma_ros.errors import InputError
-from gogma_ros.filter.scans import beyond_the_body
+from gogma_ros.filter.scans import LIDAR_MIN_RANGE, beyond_the_body
 from gogma_ros.geometry import Array, apply
 from gogma_ros.io.sweep import Sweep
 from gogma_ros.maps.site import Site
@@ -26,7 +26,6 @@ from gogma_ros.settings import Settings
 TF_PATIENCE = 1.0
 _IMU_FRESH_SECONDS = 0.5
 _MAX_WAITING = 40
-_LIDAR_BODY = 1.0  # metres: the usual min_range of a 3D LiDAR, which sees its robot in a flat map too
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +103,8 @@ class ScanIntake:
         if not odom_is_static and self.transforms.is_static(odom, sweep.frame):
             # LiDAR odometry publishes such clouds. The base is the nearest known point to the rays' origin.
             points, times, T_base_sensor = apply(T_base_sensor, points), None, np.eye(4)
-        min_range = _LIDAR_BODY if arrival.is_cut and settings.min_range < 0 else settings.min_range
+        # A 3D LiDAR sees its robot in a flat map too.
+        min_range = LIDAR_MIN_RANGE if arrival.is_cut and settings.min_range < 0 else settings.min_range
         kept = beyond_the_body(points, min_range, site)
         if len(points) and not kept.any():
             self._notices.note("body", f"a scan has {len(points)} points, of which 0 lie beyond min_range")

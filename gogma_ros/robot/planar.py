@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from gogma_ros.errors import InputError
-from gogma_ros.geometry import Array, apply, invert, levelling, rigid
+from gogma_ros.geometry import Array, apply, heading, invert, levelling, rigid
 from gogma_ros.limits import MAX_LASER_LEAN_DEG
 from gogma_ros.maps.site import Site
 from gogma_ros.maps.site_map import Map, site_of
@@ -32,8 +32,8 @@ def planar_obstacle(site: Site) -> str:
 
 def flattened(pose: Array) -> Array:
     """The same x, y and heading, with no height, roll or pitch."""
-    heading = math.atan2(pose[1, 0], pose[0, 0])
-    cosine, sine = math.cos(heading), math.sin(heading)
+    yaw = heading(pose)
+    cosine, sine = math.cos(yaw), math.sin(yaw)
     return rigid([[cosine, -sine, 0.0], [sine, cosine, 0.0], [0.0, 0.0, 1.0]], (pose[0, 3], pose[1, 3], 0))
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field
 
 from gogma_ros.filter.filter import Filter
@@ -49,10 +48,6 @@ class Status:
 def place(T_map_base: Array) -> str:
     x, y, z = T_map_base[:3, 3]
     return f"({x:.2f}, {y:.2f}, {z:.2f})"
-
-
-def heading(T_map_base: Array) -> float:
-    return math.atan2(T_map_base[1, 0], T_map_base[0, 0])
 
 
 def search_message(outcome: Result | Exception, T_map_base: Array | None) -> str:

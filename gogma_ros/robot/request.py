@@ -9,8 +9,7 @@ import numpy as np
 
 from gogma_ros.filter.hint import CLICK_SIGMAS
 from gogma_ros.filter.motion_model import Gaussian
-from gogma_ros.geometry import Array, carried_covariance, levelling, rigid, rotations
-from gogma_ros.robot.report import heading
+from gogma_ros.geometry import Array, carried_covariance, heading, levelling, rigid, rotations
 from gogma_ros.robot.scan import Scan
 
 _UNKNOWN_HEIGHT = 1e3  # metres

@@ -60,6 +60,10 @@ class DenseScan:
         """For each mean, n n^T on a plane, and the projection across a pole or a bush."""
         return across(self.cpu.sample(self.blurred, self.means))
 
+    def covariance_of(self, metres: float) -> Array:
+        """Of a pose whose shifts, and whose turns too, move a typical point that far."""
+        return np.diag(np.repeat([metres, metres / self.lever], 3) ** 2)
+
     def matches(self, places: Array) -> Array:
         """From 0 to 1: how well each of these places in the target lies on its surfaces."""
         return np.asarray(np.minimum(self.cpu.sample(self.target, places)["value"], 1), float)

@@ -47,7 +47,7 @@ def test_the_true_pose_is_believed_and_one_aside_is_not(building_map, view):
     scan, truth = view
     right, aside = (weighed(building_map, scan, rigid(None, [step, step, 0]) @ truth) for step in (0, 0.7))
     assert confidence(right) > 0.97 and confidence(aside) < 0.1
-    assert right.unmapped + right.contradicted < 0.05
+    assert observed(building_map, scan, truth).unmapped + right.contradicted < 0.05
     assert aside.contradicted > 0.05
 
 
@@ -56,7 +56,7 @@ def test_what_the_map_lacks_is_unmapped_and_no_reason_to_doubt(building, view):
     cloud = building.surface_points(0.15)
     walls = Map.build(cloud[(cloud[:, 2] > 0.4) & (cloud[:, 2] < 1.6)])
     evidence = weighed(walls, scan, truth)
-    assert evidence.unmapped > 0.3 and evidence.contradicted < 0.03
+    assert observed(walls, scan, truth).unmapped > 0.3 and evidence.contradicted < 0.03
     assert confidence(evidence) >= SURE
     unmapped, _ = misfits(walls, scan, truth)
     assert np.mean(np.abs(apply(truth, unmapped)[:, 2] - 1) > 0.6) > 0.95
