@@ -11,12 +11,13 @@ from scipy.spatial.transform import Rotation
 
 Array: TypeAlias = NDArray[np.float64]
 
+_IDENTITIES = {size: np.eye(size) for size in (3, 4, 6)}  # copying one is far quicker than making it
 _CROSS = np.cross(np.eye(3), np.eye(3)[:, None]).reshape(3, 9)  # a vector times this is its `skew`
 
 
 def rigid(rotation: ArrayLike | None = None, translation: ArrayLike | None = None) -> Array:
     """The transform that applies a 3x3 rotation, then a translation."""
-    transform = np.eye(4)
+    transform = _IDENTITIES[4].copy()
     if rotation is not None:
         transform[:3, :3] = rotation
     if translation is not None:
@@ -25,8 +26,8 @@ def rigid(rotation: ArrayLike | None = None, translation: ArrayLike | None = Non
 
 
 def invert(transform: Array) -> Array:
-    rotation = transform[:3, :3].T
-    return rigid(rotation, -rotation @ transform[:3, 3])
+    rotation = transform[:3, :3]
+    return rigid(rotation.T, -transform[:3, 3].dot(rotation))
 
 
 def apply(transform: Array, points: Array) -> Array:
@@ -34,18 +35,34 @@ def apply(transform: Array, points: Array) -> Array:
 
 
 def from_quaternion(translation: ArrayLike, xyzw: ArrayLike) -> Array:
-    return rigid(Rotation.from_quat(xyzw).as_matrix(), translation)
+    """Like its inverse it is written out, since SciPy's checks would take a tenth of a scan's time."""
+    x, y, z, w = np.asarray(xyzw, float).tolist()
+    s = 2 / (x * x + y * y + z * z + w * w)
+    rotation = [
+        [1 - s * (y * y + z * z), s * (x * y - z * w), s * (x * z + y * w)],
+        [s * (x * y + z * w), 1 - s * (x * x + z * z), s * (y * z - x * w)],
+        [s * (x * z - y * w), s * (y * z + x * w), 1 - s * (x * x + y * y)],
+    ]
+    return rigid(rotation, translation)
 
 
 def to_quaternion(transform: Array) -> Array:
     """The rotation as x, y, z, w."""
-    return np.asarray(Rotation.from_matrix(np.array(transform[:3, :3])).as_quat())
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = transform[:3, :3].tolist()
+    multiples = [  # of the quaternion, by each of its parts. The longest is the most accurate.
+        [1 + xx - yy - zz, xy + yx, xz + zx, zy - yz],
+        [xy + yx, 1 - xx + yy - zz, yz + zy, xz - zx],
+        [xz + zx, yz + zy, 1 - xx - yy + zz, yx - xy],
+        [zy - yz, xz - zx, yx - xy, 1 + xx + yy + zz],
+    ]
+    longest = multiples[max(range(4), key=lambda part: multiples[part][part])]
+    return np.array(longest) / math.hypot(*longest)
 
 
 def separation(first: Array, second: Array) -> tuple[float, float]:
     """The distance between two poses, and the angle between them in radians."""
-    distances, angles = separations(first[None], second)
-    return float(distances[0]), float(angles[0])
+    cosine = (float(np.vdot(first[:3, :3], second[:3, :3])) - 1) / 2
+    return math.dist(first[:3, 3].tolist(), second[:3, 3].tolist()), math.acos(min(max(cosine, -1), 1))
 
 
 def separations(poses: Array, other: Array) -> tuple[Array, Array]:
@@ -61,15 +78,14 @@ def heading(pose: Array) -> float:
 
 def skew(vector: Array) -> Array:
     """The matrix of the cross product with `vector`."""
-    x, y, z = vector
-    return np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+    return np.asarray(np.dot(vector, _CROSS).reshape(3, 3))
 
 
 def rotations(vectors: Array) -> Array:
     """The matrices of (n, 3) rotation vectors. Written out, since SciPy's checks take far longer."""
     angles = np.sqrt((vectors**2).sum(axis=1))[:, None, None] + 1e-30
     cross = (vectors @ _CROSS).reshape(-1, 3, 3) / angles
-    return np.asarray(np.eye(3) + np.sin(angles) * cross + (1 - np.cos(angles)) * cross @ cross)
+    return np.asarray(_IDENTITIES[3] + np.sin(angles) * cross + (1 - np.cos(angles)) * cross @ cross)
 
 
 def shifted(pose: Array, steps: Array) -> Array:
@@ -93,9 +109,9 @@ def steps_to(poses: Array, start: Array) -> Array:
 
 def carried_covariance(covariance: Array, arm: Array) -> Array:
     """A pose's covariance, for a point that is fixed to it and lies at `arm` from it."""
-    jacobian = np.eye(6)
-    jacobian[:3, 3:] = -skew(arm)
-    return jacobian @ covariance @ jacobian.T
+    jacobian = _IDENTITIES[6].copy()
+    jacobian[:3, 3:] = skew(-arm)
+    return np.asarray(jacobian.dot(covariance).dot(jacobian.T))
 
 
 def turned_covariance(transform: Array, covariance: Array) -> Array:

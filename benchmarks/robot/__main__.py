@@ -13,9 +13,8 @@ from pathlib import Path
 from benchmarks.robot.deskewing import deskewing
 from benchmarks.robot.drives import drives
 from benchmarks.robot.floors import floors
-from benchmarks.robot.idling import idling
 
-PARTS = ("floors", "drives", "deskewing", "idling")
+PARTS = ("floors", "drives", "deskewing", "node")
 
 
 def main() -> None:
@@ -38,8 +37,10 @@ def main() -> None:
         drives(args)
     if "deskewing" in parts:
         deskewing()
-    if "idling" in parts:
-        idling()
+    if "node" in parts:
+        from benchmarks.robot.node_load import node_load  # which needs ROS
+
+        node_load()
 
 
 if __name__ == "__main__":

@@ -143,12 +143,12 @@ class Observation:
         """A ray that goes on to hit the map shows only that something has gone."""
         return self.has_passed & (self.matches < ON_SURFACE)
 
-    @property
+    @cached_property
     def unmapped(self) -> float:
         """The share of the scan that is off the map, with no mapped surface in the way."""
         return float(np.mean((self.matches < ON_SURFACE) & ~self.is_behind))
 
-    @property
+    @cached_property
     def contradicted(self) -> float:
         return float(self.has_passed.mean())
 

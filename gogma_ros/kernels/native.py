@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import functools
 import os
 from typing import Any
 
@@ -27,14 +28,19 @@ def usable_cores() -> int:
 
 def call(name: str, *arguments: Any) -> None:
     """Call `gogma_<name>`: arrays and structs go by address, an int as long and a float as float."""
+    _function(name)(*map(_as_c, arguments))
+
+
+@functools.cache
+def _function(name: str) -> Any:
     function = getattr(library("kernels._native"), f"gogma_{name}")
     function.restype = None
-    function(*map(_as_c, arguments))
+    return function
 
 
 def _as_c(argument: Any) -> Any:
     if isinstance(argument, np.ndarray):
         return ctypes.c_void_p(host_address(argument))
-    if isinstance(argument, ctypes.Structure | ctypes.Array):
+    if isinstance(argument, (ctypes.Structure, ctypes.Array)):
         return ctypes.byref(argument)
     return ctypes.c_long(argument) if isinstance(argument, int) else ctypes.c_float(argument)

@@ -29,7 +29,8 @@ def _padded_rows(*rows: Floats) -> Float32:
 
 
 def _row_addresses(table: Float32, address: Address) -> list[int]:
-    return [address(table) + row * table.strides[0] for row in range(len(table))]
+    first = address(table)
+    return [first + row * table.strides[0] for row in range(len(table))]
 
 
 class Wanted(NamedTuple):

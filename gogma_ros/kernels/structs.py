@@ -106,9 +106,9 @@ def pack_poses(poses: NDArray[np.float64]) -> NDArray[np.void]:
 
 
 def unpack_poses(packed: NDArray[np.void]) -> NDArray[np.float64]:
-    poses = np.tile(np.eye(4), (len(packed), 1, 1))
+    poses = np.zeros((len(packed), 4, 4))
     rotations = packed["rotation"].astype(float)
     # One Newton step removes what single precision left of the rotations' orthogonality.
     poses[:, :3, :3] = 1.5 * rotations - 0.5 * rotations @ rotations.transpose(0, 2, 1) @ rotations
-    poses[:, :3, 3] = packed["shift"]
+    poses[:, :3, 3], poses[:, 3, 3] = packed["shift"], 1
     return poses

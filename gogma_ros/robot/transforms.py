@@ -8,10 +8,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from gogma_ros.errors import InputError
-from gogma_ros.geometry import Array, from_quaternion, invert, rigid
+from gogma_ros.geometry import Array, from_quaternion, invert, rigid, shifted, steps_to
 from gogma_ros.settings import frame_name
 
 SECOND = 1_000_000_000
@@ -26,9 +25,7 @@ class MissingTransform(LookupError):
 
 def interpolate(first: Array, second: Array, fraction: float) -> Array:
     """The pose `fraction` of the way from `first` to `second`. Past 1, the motion carries on."""
-    turn = Rotation.from_matrix(first[:3, :3].T @ second[:3, :3]).as_rotvec()
-    rotation = first[:3, :3] @ Rotation.from_rotvec(fraction * turn).as_matrix()
-    return rigid(rotation, first[:3, 3] + fraction * (second[:3, 3] - first[:3, 3]))
+    return np.asarray(shifted(first, fraction * steps_to(second[None], first))[0])
 
 
 @dataclass
@@ -144,7 +141,7 @@ class TransformBuffer:
         return [link for link in links if not link.static]
 
     def _compose(self, frames: list[str], stamp: int | None) -> Array:
-        T_ancestor_frame = np.eye(4)
+        T_ancestor_frame = rigid()
         for frame in frames:
             link = self._links[frame]
             T_parent_child = link.at(stamp)

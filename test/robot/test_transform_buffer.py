@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 from robot_driver import assert_close, pose
+from scipy.spatial.transform import Rotation
 
 from gogma_ros.errors import InputError
-from gogma_ros.geometry import invert, to_quaternion
-from gogma_ros.robot.transforms import SECOND, MissingTransform, TransformBuffer
+from gogma_ros.geometry import from_quaternion, invert, rigid, to_quaternion
+from gogma_ros.robot.transforms import SECOND, MissingTransform, TransformBuffer, interpolate
 
 
 def add(buffer, parent, child, seconds, transform, **options):
@@ -80,3 +81,15 @@ def test_loops_and_broken_numbers_are_refused(buffer, parent, child, xyz, xyzw):
     with pytest.raises(InputError):
         buffer.add(parent, child, 13 * SECOND, xyz, xyzw)
     assert buffer.newest("odom", "lidar") == 12 * SECOND
+
+
+def test_quaternions_and_interpolation_agree_with_scipy():
+    rng = np.random.default_rng(0)
+    half_turns = Rotation.from_rotvec(np.pi * np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [0.6, 0.8, 0]]))
+    for turn in (*Rotation.from_quat(rng.normal(size=(200, 4))), *half_turns):
+        start = from_quaternion((1, 2, 3), 1.05 * turn.as_quat())
+        np.testing.assert_allclose(start[:3, :3], turn.as_matrix(), atol=1e-12)
+        assert abs(to_quaternion(start) @ turn.as_quat()) == pytest.approx(1, abs=1e-12)
+        later = start @ rigid(Rotation.from_euler("x", 0.8).as_matrix())
+        between = start @ rigid(Rotation.from_euler("x", 0.2).as_matrix())
+        np.testing.assert_allclose(interpolate(start, later, 0.25), between, atol=1e-12)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import struct
 import zlib
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -17,6 +18,7 @@ from mcap.stream_reader import MAGIC_SIZE
 from gogma_ros.io.bags.compression import decompress
 from gogma_ros.io.bags.storage import Channel, DamageError, Message, Storage, as_damage, is_latched, read_at
 
+_MESSAGE_HEAD = struct.Struct("<HIQQ")
 _PREFIX_SIZE = 9  # a record's opcode and length
 _FOOTER_SIZE = _PREFIX_SIZE + 20 + MAGIC_SIZE
 _RUN_BYTES = 1 << 22
@@ -116,11 +118,12 @@ def _records(data: bytes, kinds: dict[int, Any] = _KINDS) -> Iterator[records.Mc
     with as_damage("a record is malformed"):
         for opcode, start, size in _spans(io.BytesIO(data), 0):
             if start + size <= len(data):
-                body = _Body(data[start + _PREFIX_SIZE : start + size])
-                if opcode == Opcode.MESSAGE:
-                    yield records.Message.read(body, size - _PREFIX_SIZE)
+                body = data[start + _PREFIX_SIZE : start + size]
+                if opcode == Opcode.MESSAGE:  # The library's reader takes four times as long.
+                    channel, sequence, logged, published = _MESSAGE_HEAD.unpack_from(body)
+                    yield records.Message(channel, logged, body[_MESSAGE_HEAD.size :], published, sequence)
                 elif opcode in kinds:
-                    yield kinds[opcode].read(body)
+                    yield kinds[opcode].read(_Body(body))
 
 
 def _unpacked(file: BinaryIO, start: int, size: int) -> bytes:
