@@ -20,8 +20,8 @@ from gogma_ros.maps.site import Site
 from gogma_ros.search.deadline import Deadline
 from gogma_ros.search.distant import distance_for
 from gogma_ros.search.domain import ANYWHERE, Domain
-from gogma_ros.search.scan_search import UPRIGHT, Proof, ScanSearch
-from gogma_ros.search.upright_mixture import scan_up
+from gogma_ros.search.scan_search import Proof, ScanSearch, race
+from gogma_ros.search.upright_mixture import likely_ups
 from gogma_ros.settings import SearchSettings
 
 # The first search is this close to the up that the scan itself shows, and gets this share of the work.
@@ -79,21 +79,23 @@ class Relocalization:
 
     def _search_attitudes(self, domain: Domain) -> tuple[ScanSearch, Verdict]:
         """Close to the up that the scan shows, and the whole domain if that fails, as on a ramp."""
-        up, share = self._keyframes[-1].up, 1.0
-        if not self._settings.prove_unique and _OWN_TILT < domain.max_tilt <= UPRIGHT:
-            own_up, narrow = scan_up(self._view.normals, up), replace(domain, max_tilt=_OWN_TILT)
-            if own_up @ up >= np.cos(domain.max_tilt):
-                search, verdict = self._search(narrow, own_up, _OWN_SHARE, may_turn=True)
-                if verdict.status != "not_found" or self._deadline.passed:
-                    return search, verdict
-                share -= _OWN_SHARE
-        return self._search(domain, up, share)
+        up, share, ups = self._keyframes[-1].up, 1.0, []
+        if not self._settings.prove_unique and domain.max_tilt > _OWN_TILT:
+            ups = likely_ups(self._view.normals, up, domain.max_tilt)
+        if ups:
+            narrow = replace(domain, max_tilt=_OWN_TILT)
+            search, *others = race([self._new_search(narrow, each, _OWN_SHARE / len(ups)) for each in ups])
+            for other in others:  # A room may fit upside down as well.
+                self._weigh(other)
+            search, verdict = self._search(search, may_turn=True)
+            if verdict.status != "not_found" or self._deadline.passed:
+                return search, verdict
+            share -= _OWN_SHARE
+        return self._search(self._new_search(domain, up, share))
 
-    def _search(
-        self, domain: Domain, up: Array, share: float, *, may_turn: bool = False
-    ) -> tuple[ScanSearch, Verdict]:
+    def _search(self, search: ScanSearch, *, may_turn: bool = False) -> tuple[ScanSearch, Verdict]:
         """Deeper while no pose convinces; and once one does, until its twins and rivals have been met."""
-        search = self._started(domain, up, share)
+        search.find_best()
         verdict = self._weigh(search)
         if verdict.status != "localized":
             (search.find_more if verdict.status == "not_found" else search.find_rivals)()
@@ -102,8 +104,8 @@ class Relocalization:
         while verdict.leader is not None and verdict.leader is not checked and verdict.status != "not_found":
             checked, pose = verdict.leader, verdict.leader.belief.pose
             # A climb may leave the cone, and what is proven should cover the answer's own attitude.
-            if may_turn and pose[2, :3] @ up < np.cos(domain.max_tilt) and not self._deadline.passed:
-                return self._search(domain, pose[2, :3], share)
+            if may_turn and pose[2, :3] @ search.up < np.cos(_OWN_TILT) and not self._deadline.passed:
+                return self._search(self._new_search(search.domain, pose[2, :3], _OWN_SHARE))
             if verdict.status != "localized":
                 break
             if not search.find_twins(pose):
@@ -116,7 +118,9 @@ class Relocalization:
 
     def _look_outside(self, search: ScanSearch, verdict: Verdict) -> Verdict:
         """A hint breaks a tie with a pose outside it, but does not overrule a better one."""
-        outside = self._weigh(self._started(replace(search.domain, near=ANYWHERE), search.up, 1 - _OWN_SHARE))
+        wider = self._new_search(replace(search.domain, near=ANYWHERE), search.up, 1 - _OWN_SHARE)
+        wider.find_best()
+        outside = self._weigh(wider)
         if verdict.leader is None or outside.leader is None or outside.leader is verdict.leader:
             return verdict
         return verdict._replace(
@@ -128,13 +132,11 @@ class Relocalization:
             rivals=[outside.leader],
         )
 
-    def _started(self, domain: Domain, up: Array, share: float) -> ScanSearch:
+    def _new_search(self, domain: Domain, up: Array, share: float) -> ScanSearch:
         model, lookups = self._site.model, share * self._lookups
-        search = ScanSearch(
+        return ScanSearch(
             self._view, model, domain, up, self._settings, self._backend, self._deadline, lookups
         )
-        search.find_best()
-        return search
 
     def _weigh(self, search: ScanSearch) -> Verdict:
         """Make hypotheses of the candidates that are new, and judge all."""

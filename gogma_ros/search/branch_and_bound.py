@@ -76,6 +76,7 @@ class Search:
         *,
         rival_lookups: float = RIVAL_LOOKUPS,
         margin: float = RIVAL_MARGIN,
+        may_meet_none: bool = False,
     ) -> None:
         """Find the best pose to within epsilon, and its rivals.
 
@@ -86,7 +87,7 @@ class Search:
         self._epsilon = epsilon * 0.9999  # thresholds are rounded to single precision
         step, last_cost = _FIRST_STEP, 0
         while self.searched_to > max(self._goal(), 0) and (
-            self.ceiling >= least_score or not self.optima.best
+            self.ceiling >= least_score or not (self.optima.best or may_meet_none)
         ):
             before = self.lookups
             threshold = self.searched_to - step

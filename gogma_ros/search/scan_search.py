@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,17 +19,16 @@ from gogma_ros.search.deadline import Deadline
 from gogma_ros.search.dense_scan import DenseScan
 from gogma_ros.search.distant import DISTANT_ANGLE, are_distant, distance_for
 from gogma_ros.search.domain import Domain
-from gogma_ros.search.upright_mixture import covered, upright_mixture
+from gogma_ros.search.upright_mixture import UPRIGHT, covered, upright_mixture
 from gogma_ros.search.vicinity import Vicinity
 from gogma_ros.settings import SearchSettings
 
-UPRIGHT = np.radians(20)  # with more tilt than this, floors cannot be told from walls
 # Where the map has holes, the true pose can score this much less than a chance fit.
 DEEP_MARGIN = 0.15
 _FIRST_RIVAL_LOOKUPS = 2_000_000  # few, since the proof meets every rival of an accepted pose
 _PROOF_SIGMAS, _PROOF_METRES, _PROOF_ANGLE = 16.0, 5.0, np.radians(15)
 _LEAST_PROOF_LOOKUPS = 200_000_000
-_ROUNDING = 1e-4
+_ROUNDING, _RACE_STEP = 1e-4, 0.1
 
 
 class Proof(NamedTuple):
@@ -80,6 +80,12 @@ class ScanSearch:
         # The less the best pose explains, the further behind the true one can be.
         if self._search.twins_checked and (margin := (1 - self._search.optima.best) / 2) > 1.5 * RIVAL_MARGIN:
             self._run(margin, self._search.lookups + RIVAL_LOOKUPS)
+
+    def best_above(self, score: float) -> float:
+        """The best score so far. It stops as soon as that is certified, or none can reach `score`."""
+        search = self._search
+        search.run(self._settings.epsilon, score, self._lookups, rival_lookups=0, may_meet_none=True)
+        return search.optima.best
 
     def find_rivals(self) -> None:
         self._run(RIVAL_MARGIN, RIVAL_LOOKUPS)
@@ -134,6 +140,20 @@ class ScanSearch:
         optima = self._search.optima
         is_own = ~are_distant(optima.poses, pose @ invert(self._T_source_scan), distance_for(self._sigma))
         return float(optima.scores[is_own].max(initial=0))
+
+
+def race(searches: Sequence[ScanSearch]) -> list[ScanSearch]:
+    """The one with the best pose, then those with a pose that comes close.
+
+    They are lowered all together, since a search that holds no good pose is the slowest to finish.
+    """
+    if len(searches) == 1:
+        return list(searches)
+    for score in np.arange(1 - _RACE_STEP, 0, -_RACE_STEP):
+        if (best := max(each.best_above(score) for each in searches)) >= score:
+            break
+    scores = [each.best_above(best - RIVAL_MARGIN) for each in searches]
+    return [searches[i] for i in np.argsort(scores)[::-1] if scores[i] >= max(scores) - DEEP_MARGIN]
 
 
 def _thin_mixture(

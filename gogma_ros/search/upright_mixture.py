@@ -15,6 +15,7 @@ from gogma_ros.maps.model import Model
 from gogma_ros.maps.surface import across, crests, within_reach
 from gogma_ros.search.dense_scan import DenseScan
 
+UPRIGHT = np.radians(20)  # with more tilt than this, floors cannot be told from walls
 _COMPONENTS, _MOST_TO_CHOOSE_FROM = 64, 3000
 # The sparsest of a scan has too uncertain a shape, unless it is about as dense as a whole surface.
 _SPARSE_SHARE, _WHOLE_SURFACE = 0.35, 5.0
@@ -24,13 +25,41 @@ _MUCH = 0.7  # of the most that any level takes in
 _SAME_WAY = 0.75  # bins
 _FLAT = 0.1  # of a surface's firmest direction; its next is less
 _TOLERANCES = np.radians([14, 7, 3.5, 2.3, 2.3])
+_TRIED_NORMALS, _LEAST_PLANE = 200, 0.1  # the share of a scan that faces one way, as a floor would
 _INERTIA = 1e-3  # a scan with one wall and no floor keeps the guess where it says nothing
 
 
-def scan_up(projections: Array, guess: Array) -> Array:
-    """The direction near `guess` that most planes are either square to or parallel with."""
+def likely_ups(projections: Array, guess: Array, max_tilt: float) -> list[Array]:
+    """Where the scan's floors and walls say that up is, within `max_tilt` of the guess.
+
+    With much tilt any wall may be the floor. There are then up to six answers, or none without planes.
+    """
     firmness, axes = np.linalg.eigh(projections)
-    normals, up = axes[firmness[:, 1] < _FLAT * firmness[:, 2], :, 2], guess
+    normals = axes[firmness[:, 1] < _FLAT * firmness[:, 2], :, 2]
+    if max_tilt <= UPRIGHT:
+        ups = [_squared_up(normals, guess)]
+    else:
+        ups = [
+            sign * _squared_up(normals, axis) for axis in _main_axes(normals, len(axes)) for sign in (1, -1)
+        ]
+    return [up for up in ups if up @ guess >= np.cos(max_tilt)]
+
+
+def _main_axes(normals: Array, points: int) -> list[Array]:
+    """The way that most planes face, the commonest that is square to it, and the third."""
+    tried, tolerance = normals[:_TRIED_NORMALS], _TOLERANCES[1]
+    votes = (np.abs(tried @ normals.T) > np.cos(tolerance)).sum(axis=1)
+    if votes.max(initial=0) < _LEAST_PLANE * points:
+        return []
+    first = tried[votes.argmax()]
+    if not (votes := votes * (np.abs(tried @ first) < np.sin(tolerance))).any():
+        return [first]
+    third = np.cross(first, tried[votes.argmax()])
+    return [first, tried[votes.argmax()], third / np.linalg.norm(third)]
+
+
+def _squared_up(normals: Array, up: Array) -> Array:
+    """The direction near `up` that most planes are either square to or parallel with."""
     for tolerance in _TOLERANCES:
         squared = (normals @ up) ** 2
         as_wall, as_floor = ((1 + error / tolerance**2) ** -2 for error in (squared, 1 - squared))

@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from gogma_ros import Map, localize
 from gogma_ros.geometry import apply, invert, rigid, separation
-from gogma_ros.search.upright_mixture import scan_up
+from gogma_ros.search.upright_mixture import likely_ups
 
 UP = np.array([0.0, 0.0, 1.0])
 GROUNDS = {
@@ -57,10 +57,9 @@ def test_a_tilted_scan_is_found_in_a_wood_whatever_its_ground(ground):
 
 def test_the_search_widens_when_the_scans_own_up_misleads(monkeypatch, building, building_map):
     monkeypatch.setattr(
-        "gogma_ros.filter.relocalization.scan_up", lambda facing, guess: np.array([0.5, 0, 0.75**0.5])
+        "gogma_ros.filter.relocalization.likely_ups", lambda *_: [np.array([0.5, 0, 0.75**0.5])]
     )
-    for module in ("filter.relocalization", "search.scan_search"):
-        monkeypatch.setattr(f"gogma_ros.{module}.UPRIGHT", np.radians(40))
+    monkeypatch.setattr("gogma_ros.search.scan_search.UPRIGHT", np.radians(40))
     truth = building.route[0]
     result = localize(building_map, building.scan(truth), max_tilt_deg=31, backend="cpu", time_limit=100)
     assert result.status == "localized" and max(separation(result.pose, truth)) < 0.05
@@ -72,6 +71,35 @@ def test_floors_and_walls_say_which_way_is_up_and_one_wall_keeps_the_guess():
     normals = turn.apply(np.repeat(np.eye(3), [40, 25, 60], axis=0) + rng.normal(0, 0.02, (125, 3)))
     normals = np.concatenate([normals, rng.normal(size=(60, 3))])
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    np.testing.assert_allclose(scan_up(normals[:, :, None] * normals[:, None], UP), turn.apply(UP), atol=0.01)
-    np.testing.assert_allclose(scan_up(np.tile(np.diag([1.0, 0, 0]), (30, 1, 1)), UP), UP, atol=1e-9)
-    np.testing.assert_allclose(scan_up(np.empty((0, 3, 3)), UP), UP, atol=1e-9)
+    np.testing.assert_allclose(
+        likely_ups(normals[:, :, None] * normals[:, None], UP, 0.3), [turn.apply(UP)], atol=0.01
+    )
+    np.testing.assert_allclose(
+        likely_ups(np.tile(np.diag([1.0, 0, 0]), (30, 1, 1)), UP, 0.3), [UP], atol=1e-9
+    )
+    np.testing.assert_allclose(likely_ups(np.empty((0, 3, 3)), UP, 0.3), [UP], atol=1e-9)
+
+
+def test_at_any_rotation_the_scans_planes_are_tried_first_and_the_result_says_so(building, building_map):
+    truth = building.route[5] @ rigid(Rotation.from_rotvec([1.9, -0.7, 0.4]).as_matrix())
+    scan = apply(invert(truth) @ building.route[5], building.scan(building.route[5]))
+    result = localize(building_map, scan, max_tilt_deg=180, backend="cpu", time_limit=100)
+    assert result.status == "localized" and max(separation(result.pose, truth)) < 0.05
+    assert result.searched_tilt_deg == pytest.approx(2) and covers(result, truth)
+
+
+def test_a_room_that_fits_upside_down_too_is_ambiguous_at_any_rotation():
+    rng, corners = np.random.default_rng(0), np.array([[9, 0], [7, 6], [1, 4], [1, -4], [7, -6], [9, 0]])
+    edge, along = rng.integers(len(corners) - 1, size=40_000), rng.random((40_000, 1))
+    walls = np.column_stack(
+        [corners[edge] * along + corners[edge + 1] * (1 - along), rng.uniform(0, 3, 40_000)]
+    )
+    floors = np.column_stack([rng.uniform([1, -4], [7, 4], (20_000, 2)), rng.choice([0, 3], 20_000)])
+    room = np.concatenate([walls, floors])
+    result = localize(Map.build(room, up=UP), room[::3] - [4, 1, 1], max_tilt_deg=180, time_limit=100)
+    assert result.status == "ambiguous"
+    assert result.pose[2, 2] * result.rivals[0].pose[2, 2] == pytest.approx(-1, abs=0.01)
+
+
+def test_a_scan_without_planes_suggests_no_attitude():
+    assert likely_ups(np.tile(np.eye(3), (50, 1, 1)), UP, np.pi) == []
