@@ -29,7 +29,7 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
         help="watch the node find a kidnapped robot",
         description="Generates a building and a drive with a kidnap, plays it to the real node, and prints\n"
         "each fix beside the truth: first with a 3D LiDAR in a cloud, then with a laser in a grid.\n"
-        "It leaves the maps, the bags and pictures to try other commands on.",
+        "It leaves the maps, the bags, pictures and animations to try other commands on.",
         epilog=_EXAMPLES,
     )
     parser.add_argument(
@@ -52,7 +52,7 @@ def _show(folder: Path, sensor: str) -> bool:
     from gogma_ros.demo.commentary import Commentary
     from gogma_ros.demo.drive import kidnap_drive
     from gogma_ros.demo.node_run import run_node_on_drive
-    from gogma_ros.demo.picture import save_picture
+    from gogma_ros.demo.picture import save_animation, save_picture
     from gogma_ros.demo.recording import write_bag, write_grid
     from gogma_ros.demo.simulation import generate_building
     from gogma_ros.io.clouds import write_pcd
@@ -81,7 +81,9 @@ def _show(folder: Path, sensor: str) -> bool:
 
     with naming_errors(picture):
         save_picture(picture, site, (before, after), commentary.fixes)
-    print(f"Saved {picture}.\n")
+    with naming_errors(animation := picture.with_suffix(".gif")):
+        save_animation(animation, site, (before, after), commentary.fixes)
+    print(f"Saved {picture} and {animation}.\n")
     if not succeeded:
         print(f"gogma demo: a fix is missing or wrong; see {printable(log_file)}", file=sys.stderr)
     return succeeded

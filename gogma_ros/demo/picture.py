@@ -1,4 +1,4 @@
-"""The demo from above: the map, the true drive, the published poses, and the scan of each fix."""
+"""The demo from above, as a picture and as an animation: the map, the drive, and the published poses."""
 
 from __future__ import annotations
 
@@ -6,15 +6,17 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from matplotlib.animation import PillowWriter
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gogma_ros.demo.drive import T_BASE_LIDAR, Fix, Moment
-from gogma_ros.geometry import Array, apply
+from gogma_ros.geometry import Array, apply, invert
 
 _LEGS = (("start-up", "#0072b2"), ("the kidnap", "#d55e00"))
 # Seen from above, the floor and the ceiling would hide everything else.
 _LOWEST, _HIGHEST = 0.15, 2.85
+_FRAMES_A_SECOND, _PAUSE_FRAMES = 6, 10
 
 
 def save_picture(
@@ -34,6 +36,42 @@ def save_picture(
     axes.set(title="A kidnapped robot, found from one scan", xlabel="x (m)", ylabel="y (m)", aspect="equal")
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.1), ncol=3, frameon=False, fontsize=9)
     figure.savefig(path, dpi=110, bbox_inches="tight")
+
+
+def save_animation(
+    path: Path, site: Array, legs: Sequence[Sequence[Moment]], fixes: Sequence[Sequence[Fix]]
+) -> None:
+    """Each scan is drawn at the pose that was published for it. It pauses at the kidnap."""
+    figure = Figure(figsize=(6.4, 4.2))
+    axes = figure.add_axes((0.01, 0.01, 0.98, 0.9), aspect="equal")
+    axes.set_axis_off()
+    axes.plot(*np.unique(_from_above(site).round(1), axis=1), "s", color="0.75", markersize=1.5)
+    axes.autoscale(False)
+    (scan,), (robot,) = axes.plot([], [], ".", ms=3), axes.plot([], [], "o", color="black", ms=8)
+    (track,), writer = axes.plot([], [], "o", color="0.3", ms=2), PillowWriter(_FRAMES_A_SECOND)
+
+    def show(moment: Moment, T_map_base: Array | None, title: str, colour: str, frames: int = 1) -> None:
+        points = moment.points[:0] if T_map_base is None else apply(T_map_base @ T_BASE_LIDAR, moment.points)
+        scan.set(data=_from_above(points), color=colour)
+        robot.set_data(*_positions([moment.T_map_base]))
+        axes.set_title(title, color=colour)
+        for _ in range(frames):
+            writer.grab_frame()
+
+    (_, found), (_, lost) = _LEGS
+    published = {fix.moment.time_ns: fix.T_map_base for leg in fixes for fix in leg}
+    poses, T_map_odom = [], None
+    with writer.saving(figure, str(path), dpi=90):
+        for moment in (*legs[0], *legs[1]):
+            if moment is legs[1][0] and T_map_odom is not None:
+                title = "Carried off: the scan no longer fits where odometry puts it"
+                show(moment, T_map_odom @ moment.T_odom_base, title, lost, _PAUSE_FRAMES)
+            if (pose := published.get(moment.time_ns)) is not None:
+                poses.append(pose)
+                T_map_odom = pose @ invert(moment.T_odom_base)
+                track.set_data(*_positions(poses))
+            event = "Found again" if moment.time_ns >= legs[1][0].time_ns else "Found with no first guess"
+            show(moment, pose, "Searching the whole map" if pose is None else f"{event}, and tracking", found)
 
 
 def _draw_fixes(axes: Axes, fixes: Sequence[Fix], event: str, colour: str) -> None:

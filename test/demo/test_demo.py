@@ -3,6 +3,7 @@ import re
 import numpy as np
 import pytest
 from matplotlib.image import imread
+from PIL import Image
 
 from gogma_ros.cli.main import main
 from gogma_ros.demo.commentary import Commentary
@@ -57,3 +58,5 @@ def test_the_real_node_finds_the_robot_before_and_after_the_kidnap(tmp_path, mon
     assert max(map(float, errors_cm)) < 10
     assert printed.count("reply  localized") == 2
     assert all(imread(folder / name).std() > 0.05 for name in ("demo.png", "laser.png"))
+    with Image.open(folder / "laser.gif") as animation:
+        assert animation.n_frames > 30
