@@ -55,7 +55,7 @@ class Robot:
         self._intake = ScanIntake(self.notices, clock)
         self._broadcast = Broadcast(self._intake.transforms, self.notices)
         self._heard_at = self._asked_at = self._reported_at = clock()
-        self._now, self._laser_at = 0, -math.inf
+        self._now, self._laser_at, self._is_cutting = 0, -math.inf, False
         self._hint: Hint | None = None  # for the next scan, in whichever map is in use by then
         self._replies: list[Callable[[bool, str], None]] = []
         self._start_over()
@@ -84,7 +84,7 @@ class Robot:
             if self.is_without_scans:  # Many robots have both kinds of sensor.
                 self.notices.note("kind", mismatch)
             return stamp
-        self._heard_at = self._clock()
+        self._heard_at, self._is_cutting = self._clock(), is_cut
         if self._site.floor_plan is not None and not is_cut:
             self._laser_at = self._heard_at
             if not has_laser:  # It takes over from a 3D LiDAR, and must not wait to be joined with it.
@@ -175,6 +175,11 @@ class Robot:
     @property
     def is_without_scans(self) -> bool:
         return self._clock() - self._heard_at > _SILENCE
+
+    @property
+    def uses_a_laser(self) -> bool:
+        """In a flat map it does, unless its last scan was a 3D one that had to be cut."""
+        return self._site.floor_plan is not None and not self._is_cutting
 
     @property
     def has_odometry_on_tf(self) -> bool:

@@ -49,12 +49,12 @@ class Inputs:
             if (topic := node.resolve_topic_name(name)) not in self._scans:
                 self._scans[topic] = ScanSubscription(node, name, expected, self._on_scan)
         self._main_topics = {
-            flat: node.resolve_topic_name("scan" if flat else "points") for flat in (False, True)
+            laser: node.resolve_topic_name("scan" if laser else "points") for laser in (False, True)
         }
 
-    def scan_topic(self, *, flat: bool) -> str:
-        """The full name of the topic that suits the map's kind."""
-        return str(self._main_topics[flat])
+    def scan_topic(self, *, laser: bool) -> str:
+        """The full name of the topic for that kind of sensor."""
+        return str(self._main_topics[laser])
 
     def match_publishers(self) -> None:
         for subscription in self._scans.values():

@@ -12,7 +12,6 @@ from typing import NamedTuple
 from rclpy.node import Node
 
 from gogma_ros.maps.site_map import Map
-from gogma_ros.robot.planar import is_flat_map
 from gogma_ros.robot.request import Request
 from gogma_ros.robot.robot import Robot
 from gogma_ros.ros.inputs import Inputs
@@ -54,7 +53,7 @@ class Session:
 
     @property
     def scan_topic(self) -> str:
-        return self.inputs.scan_topic(flat=is_flat_map(self._setup.site_map))
+        return self.inputs.scan_topic(laser=self._robot.uses_a_laser)
 
     def relocalize(self, request: Request) -> None:
         self._inbox.put(lambda: self._robot.relocalize(request))

@@ -29,6 +29,7 @@ from sensor_msgs.msg import Imu, PointCloud2
 from std_msgs.msg import Bool
 from std_srvs.srv import Empty
 
+from gogma_ros.demo.recording import write_grid
 from gogma_ros.demo.simulation import twin_rooms
 from gogma_ros.geometry import apply, from_quaternion, rigid
 from gogma_ros.io.clouds import read_cloud
@@ -70,6 +71,15 @@ def test_in_a_namespace_it_publishes_a_fix_and_answers_both_services(start, buil
     peer.wait(lambda: peer.log.count("localized at") == 2)
     peer.call(Empty, "reinitialize_global_localization")
     peer.wait(lambda: peer.log.count("localized at") == 3, lambda: peer.send_scan(points, here))
+
+
+def test_a_3d_lidar_is_found_in_a_grid_and_diagnostics_name_its_topic(start, building, tmp_path):
+    write_grid(tmp_path / "floor.yaml", building)
+    peer = start(map=tmp_path / "floor.yaml")
+    peer.connect()
+    here = building.route[5]
+    assert is_close(peer.get_fix(building, here), base_at(here))
+    peer.wait(lambda: peer.values.get("scan_topic") == "/points")
 
 
 def test_a_best_effort_driver_is_heard_and_a_kidnap_is_reported_and_mended(start, building, map_file):
