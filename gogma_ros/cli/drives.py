@@ -54,7 +54,8 @@ class Drive:
         self.site_map, self.bag, self.settings = site_map, bag, Settings().updated(given)
         self.topics = scan_topics(bag, topics, site_map)
         # Joined sensors go at the pace of the slowest.
-        self.scans, self.confirmed = min(bag.topics[topic].count for topic in self.topics), 0
+        self.scans = min(bag.topics[topic].count for topic in self.topics)
+        self.posed = self.confirmed = 0
         if (sensor := unmounted_sensor(bag, self.topics[0], self.settings.base_frame_id)) is not None:
             missing = f"the bag has no transform from {self.settings.base_frame_id} to {sensor}"
             if "base_frame_id" in given:
@@ -75,6 +76,7 @@ class Drive:
             if isinstance(report, Skipped):
                 reason = reason or report.reason
                 continue
+            self.posed += report.estimate.pose is not None
             self.confirmed += report.estimate.state == State.TRACKING
             reason = report.estimate.reason or reason
             yield report

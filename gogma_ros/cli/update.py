@@ -30,7 +30,8 @@ _EXAMPLES = """examples:
   gogma update floor.yaml monday/ --plot changes.png
   gogma update site.gmm north/ south/ -o site-2.gmm
 
-The exit status is 0 with or without changes, and 2 for bad input or a bag that is not localized."""
+The exit status is 0 with or without changes, or 1 if some scan got no pose; the map is still written.
+It is 2, and nothing is written, for bad input or a bag that is not localized."""
 
 
 def add_parser(commands: argparse._SubParsersAction) -> None:
@@ -56,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
     plot = args.plot and map_plot_path(args.plot, path)
     with progress_bar("opening the map") as progress:
         site_map = open_map(path, progress)
-    site, lines = site_of(site_map), []
+    site, lines, is_all_posed = site_of(site_map), [], True
     if output:
         _check_kind(output, path, site)
 
@@ -64,7 +65,8 @@ def run(args: argparse.Namespace) -> int:
         survey = Survey(site, spool)
         for bag_path in bags:
             with Bag(bag_path) as bag:
-                lines.append(_survey(Drive(site_map, bag, args.topic, given), survey))
+                lines.append(_survey(drive := Drive(site_map, bag, args.topic, given), survey))
+            is_all_posed &= drive.posed >= drive.scans
             given["set_initial_pose"] = False  # That is where the first bag starts.
         if not survey.can_tell:
             raise InputError("the robot hardly moved while localized, and a change needs several viewpoints")
@@ -79,7 +81,7 @@ def run(args: argparse.Namespace) -> int:
             write_grid(output, changes.updated_grid())
     counts = Counter(thing.kind for thing in changes.things)
     tally = f"{counts['new']} new, {counts['gone']} gone" if counts else "nothing has changed"
-    tally = f"{printable(path.name)}: {tally}; the scans fit it with a score of {survey.fit:.2f}"
+    tally = f"{printable(path.name)}: {tally}; the scans score {survey.score:.2f} in it"
     axes = 3 if site.floor_plan is None else 2
     print(*lines, tally, *(_as_text(thing, axes) for thing in changes.things), sep="\n")
     if output:
@@ -88,7 +90,7 @@ def run(args: argparse.Namespace) -> int:
         from gogma_ros.cli.site_plot import plot_changes
 
         plot_changes(plot, survey, changes.things, tally)
-    return 0
+    return 0 if is_all_posed else 1
 
 
 def _survey(drive: Drive, survey: Survey) -> str:

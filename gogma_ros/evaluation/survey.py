@@ -23,7 +23,7 @@ Mask = NDArray[np.bool_]
 # Sigmas are the dense mixture's, 7 cm in a usual grid.
 _STEP_SIGMAS, _STEP_RADIANS = 4.0, 0.5  # between viewpoints, so that standing still adds nothing
 _REACH_SIGMAS = 150.0  # farther off, half a degree of heading would move a wall
-_OFF_THE_MAP = 0.1  # of the map's field, which falls to this about two sigmas from a surface
+_OFF_THE_MAP = 0.25  # of the map's field, at 1.7 sigmas from a surface; nearer returns are the sensor's noise
 _FEWEST_VIEWS, _LEAST_METRES, _LEAST_SECONDS = 3, 1.0, 2.0  # of the views that show a change
 _MAJORITY = 4  # of those, for each view that shows otherwise
 _RAY_SPACING = np.radians(2)
@@ -71,15 +71,15 @@ class Survey:
     def __init__(self, site: Site, spool: IO[bytes]) -> None:
         self.site, self.viewpoints = site, list[_Viewpoint]()
         self._spool, self._cpu, self._sigma = spool, Cpu(), site.model.dense.sigma
-        self._reach, self._fits = _REACH_SIGMAS * self._sigma, 0.0
+        self._reach, self._scores = _REACH_SIGMAS * self._sigma, 0.0
         # Finer than a grid's cells, or new walls would have holes.
         spacing = self._sigma if site.floor_plan is None else site.floor_plan.cell / 2
         self._unmapped = Voxels(spacing, np.zeros(3))
 
     @property
-    def fit(self) -> float:
+    def score(self) -> float:
         """The mean score of the views in the map as it is."""
-        return self._fits / len(self.viewpoints)
+        return self._scores / len(self.viewpoints)
 
     @property
     def can_tell(self) -> bool:
@@ -103,7 +103,7 @@ class Survey:
         except InputError:  # too small to say anything
             return
         self.viewpoints.append(_Viewpoint(pose, seconds))
-        self._fits += float(view.matches(apply(pose, view.points)).mean())
+        self._scores += float(view.matches(apply(pose, view.points)).mean())
         self._unmapped.add(self._off_the_map(view, pose))
         np.save(self._spool, points.astype(np.float32))
 

@@ -75,6 +75,13 @@ def test_a_bag_from_another_site_is_refused_and_nothing_is_written(site, twins, 
     assert [file.name for file in tmp_path.iterdir()] == ["other"]
 
 
+def test_update_exits_with_1_if_a_scan_got_no_pose_and_still_writes_the_map(site, building, tmp_path, capsys):
+    blind, *seeing = moments([building] * 8)
+    write_bag(tmp_path / "drive", [replace(blind, scan=np.full_like(blind.scan, np.inf)), *seeing])
+    status, out, _ = run(capsys, "update", site / "map.yaml", tmp_path / "drive", "-o", tmp_path / "new.yaml")
+    assert status == 1 and "7 of 8 scans" in out and (tmp_path / "new.yaml").exists()
+
+
 def test_update_needs_a_robot_that_moves(site, building, tmp_path, capsys):
     (moment,) = moments([building])
     write_bag(tmp_path / "still", [replace(moment, time_ns=moment.time_ns + n * 10**9) for n in range(5)])
