@@ -49,7 +49,7 @@
     epsilon: 0.1
     # Seconds that one search may take.
     time_limit: 20.0
-    # The lowest score that counts as a fit. A scan that lies wholly on the map scores about 1.
+    # The lowest score to accept. A scan that lies wholly on the map scores about 1.
     min_score: 0.1
     # True searches on until no distant pose can come close. It takes longer.
     prove_unique: false

@@ -27,7 +27,7 @@ class SearchSettings:
     max_tilt_deg: float = _setting(10.0, "How far up may be off. 180 is any rotation.", bounds=(0, 180))
     epsilon: float = _setting(0.1, "The gap that certifies a search.", bounds=(0.001, 1))
     time_limit: float = _setting(20.0, "Seconds per search.", bounds=(0.1, 3600))
-    min_score: float = _setting(DEFAULT_MIN_SCORE, "The lowest score that fits.", bounds=(0, 1))
+    min_score: float = _setting(DEFAULT_MIN_SCORE, "The lowest score to accept.", bounds=(0, 1))
     prove_unique: bool = _setting(False, "Search until no distant pose can come close.")
     backend: str = _setting("auto", "Where the search runs.", choices=("auto", "cpu", "cuda"))
     threads: int = _setting(0, "CPU threads. 0 is all cores.", bounds=(0, 256))

@@ -55,7 +55,7 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
         type=float,
         default=DEFAULT_MIN_SCORE,
         metavar="S",
-        help="the least fit (default %(default)s)",
+        help="the lowest score to accept (default %(default)s)",
     )
     add_search_options(parser)
     parser.set_defaults(run=run)

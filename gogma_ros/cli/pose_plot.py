@@ -40,7 +40,9 @@ def draw_result(
     figure: Any, map_points: Array, scan_points: Array, result: Result, misfits: Misfits | None = None
 ) -> None:
     """Draw on a figure or a subfigure."""
-    figure.suptitle(f"{result.status}: fit {result.score:.2f}, gap {result.gap:.2f}, {result.seconds:.2f} s")
+    figure.suptitle(
+        f"{result.status}: score {result.score:.2f}, gap {result.gap:.2f}, {result.seconds:.2f} s"
+    )
     whole, close = figure.subplots(1, 2)
     scan = scan_points[:: len(scan_points) // _SCAN_POINTS + 1]
     placed = map_points if result.pose is None else apply(result.pose, scan)

@@ -137,7 +137,10 @@ def _as_text(path: str, result: Result) -> str:
     ]
     if result.pose is not None:
         lines.append(f"  {'pose' if result.status == 'localized' else 'guess':5} {_describe(result.pose)}")
-    lines += [f"  rival {_describe(rival.pose)}  (fit {rival.score:.2f})" for rival in result.rivals]
+    if result.status == "ambiguous" and result.rivals:
+        strongest, others = result.rivals[0], len(result.rivals) - 1
+        more = f"; --json or --plot has {others} more" if others else ""
+        lines.append(f"  rival {_describe(strongest.pose)}  (score {strongest.score:.2f}{more})")
     if result.status == "localized":
         lines.append(
             f"  confidence {result.confidence:.3f}; {result.unmapped:.0%} of the scan is unmapped, "

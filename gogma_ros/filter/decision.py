@@ -83,7 +83,7 @@ def judge(ranked: Sequence[Hypothesis], min_score: float) -> Verdict:
             "the scan leaves a direction free, as in a bare corridor; move, and try again",
         )
     elif belief >= PARAMETERS.sure:
-        status, message = "localized", f"localized with fit {score:.2f}"
+        status, message = "localized", f"localized with a score of {score:.2f}"
     elif not is_plausible:
         status, message = "not_found", f"{describe(leader)}, and may be a chance fit"
     else:
@@ -105,7 +105,7 @@ def unfinished(verdict: Verdict) -> Verdict:
 def describe(hypothesis: Hypothesis) -> str:
     seen = hypothesis.observations[-1]
     return (
-        f"the best pose fits {hypothesis.fit.score:.2f} ({seen.unmapped:.0%} of the scan is unmapped, "
+        f"the best pose scores {hypothesis.fit.score:.2f} ({seen.unmapped:.0%} of the scan is unmapped, "
         f"{seen.contradicted:.0%} contradicts the map)"
     )
 

@@ -163,11 +163,11 @@ def _unrefined(
     found, middle = scan.refine(candidates.poses[0]), rigid(None, scan.centre)
     status, message = refined.status, refined.message
     if status == "localized":
-        message = f"localized with fit {found.score:.2f}, not refined"
+        message = f"localized with a score of {found.score:.2f}, not refined"
         moved = are_distant(candidates.poses[:1] @ middle, refined.pose @ middle, distance)[0]
         if moved or found.score < MIN_SCORE:
             status = "not_found"
-            message = f"the unrefined pose fits {found.score:.2f}, and a refined one {refined.score:.2f}"
+            message = f"the unrefined pose scores {found.score:.2f}, and a refined one {refined.score:.2f}"
     gap = max(0.0, candidates.ceiling - float(candidates.scores[0]))
     rough = replace(refined, pose=found.pose, score=found.score, covariance=found.covariance)
     return replace(rough, status=status, message=message, gap=gap, certified=gap <= epsilon)

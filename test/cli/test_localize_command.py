@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 
+from gogma_ros import Result, Rival
 from gogma_ros.cli import localize as command
 from gogma_ros.cli.main import main
 from gogma_ros.geometry import separation
@@ -110,3 +111,12 @@ def test_bad_usage_gets_one_line_and_status_2(capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["localize", "site.gmm"])
     assert capsys.readouterr().err.count("\n") == 1
+
+
+def test_a_refusal_prints_the_best_guess_and_at_most_one_rival(monkeypatch, capsys):
+    rivals = tuple(Rival(np.eye(4), 0.5) for _ in range(9))
+    for status, lines in (("ambiguous", ["guess", "rival", "gap"]), ("not_found", ["guess", "gap"])):
+        result = Result(status, np.eye(4), 0.5, 0.0, True, False, rivals, 1.0, None, "", "cpu")
+        monkeypatch.setattr("gogma_ros.cli.localize.localize", lambda *_, result=result, **__: result)
+        assert main(["localize", "site.gmm", "room.pcd"]) == 1
+        assert [line.split()[0] for line in capsys.readouterr().out.splitlines()[1:]] == lines
