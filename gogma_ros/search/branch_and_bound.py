@@ -38,6 +38,8 @@ _FIRST_STEP, _LONGEST_STEP, _GROWTH = 0.02, 0.1, 2.5
 _LEAST_STARTS, _CUBES_PER_START = 16, 1 << 16
 _SELECTED_AT_ONCE = 1 << 15  # cubes, whose poses take far more memory than they do
 _SMALL_BELOW_BASINS = 3  # depths; from here on cubes are bounded from the components, at far greater cost
+# Of a proof's work. One that needs more such cubes is caught on a pose that all but reaches its threshold.
+_EXACT_SHARE = 0.25
 _ROUNDING = 1e-6  # of a threshold, to single precision
 _LOOKUPS_PER_CLIMB = 500  # for each component: what a local alignment costs
 
@@ -64,7 +66,7 @@ class Search:
         self.optima = Optima(backend, target, source, domain, by_kinds)
         self.ceiling = tables[0].ceiling  # proven: no pose in the domain scores more
         self.history = [(deadline.elapsed, 0.0, self.ceiling)]  # seconds, best score, ceiling
-        self.cubes = self.lookups = 0
+        self.cubes = self.lookups = self._exact_lookups = 0
         self.searched_to = self.ceiling  # every basin with a higher bound has been met
         self._epsilon = self._most_lookups = self._rival_lookups = self._margin = 0.0
 
@@ -124,7 +126,7 @@ class Search:
         """
         if len(self.rivals(vicinity, threshold)):
             return False
-        self._unresolved, most = 0.0, self.lookups + lookups
+        self._unresolved, self._exact_lookups, most = 0.0, 0, self.lookups + lookups
         # Only small cubes are left alone, so that what is stated is little more than what is true.
         widest = max(vicinity.distance / 8, self._tree.jobs[self._basin_depth].split.half_shift)
 
@@ -136,6 +138,7 @@ class Search:
 
         for _ in self._descend(lambda _: threshold, select):
             is_spent = self._deadline.passed or self.lookups > most
+            is_spent |= self._exact_lookups > _EXACT_SHARE * lookups
             if is_spent or self._unresolved > threshold or len(self.rivals(vicinity, threshold)):
                 return False
         return True
@@ -207,6 +210,7 @@ class Search:
             depth += len(bounded) - 1
             self.cubes += sum(bounded)
             self.lookups += lookups
+            self._exact_lookups += lookups * jobs[depth].exact
             logger.debug("bounded %d cubes with %d look-ups", sum(bounded), lookups)
             if select is not None:
                 children = select(children, jobs[depth].split)

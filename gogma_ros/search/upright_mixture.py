@@ -79,7 +79,8 @@ def upright_mixture(scan: DenseScan, levelling: Array, model: Model) -> tuple[Ar
         levelling @ across(scan.cpu.sample(scan.blurred, places)) @ levelling.T, model.is_flat
     )
     worth = np.where(wanted.kinds == 0, 1, _OTHER_KINDS) * covered(scan, places, levelling[2], model)
-    chosen = _varied(places, wanted, worth)
+    # Walls come first. They miss most often, and a bound stops adding once it cannot reach its threshold.
+    chosen = sorted(_varied(places, wanted, worth), key=lambda each: wanted.kinds[each] != 0)
     return places[chosen] + scan.centre, Wanted(wanted.kinds[chosen], wanted.facing[chosen])
 
 
