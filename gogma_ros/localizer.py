@@ -59,7 +59,7 @@ class Localizer:
             )
         up, returns = _direction(up), finite_points(points, "scan", may_be_empty=True)
         odometry = None if odometry is None else rigid_pose("odometry", odometry)
-        returns = returns[beyond_the_body(returns, self._settings.min_range, self._site)]
+        returns = returns.compress(beyond_the_body(returns, self._settings.min_range, self._site), axis=0)
         self._filter.update(checked_for(self._site, returns, up), float(stamp), odometry, up)
         self._stamp = stamp
         return self._filter.estimate()

@@ -49,7 +49,7 @@ PLANS = {
 SITES = (*FLOORS, *PLANS)
 _VIEWS = 0, 0, 0, 120, 90, 70
 _LASERS = (360, np.inf), (360, np.inf), (120, np.inf), (120, 5.0)  # degrees and metres
-_SCANS_A_MAP, _DRIVES_A_MAP = 22, 2
+_SCANS_A_MAP, _DRIVES_A_MAP = 22, 4
 _OPTIONS = {"backend": "cpu", "threads": 1, "time_limit": 20.0}
 
 

@@ -10,6 +10,7 @@ from gogma_ros.filter.parameters import PARAMETERS
 from gogma_ros.geometry import Array, carried_covariance, shifted, steps_to
 from gogma_ros.kernels.operands import Target
 from gogma_ros.search.dense_scan import Alignment, DenseScan
+from gogma_ros.search.distant import as_points
 
 POINTS = 1000  # that a hypothesis is aligned with
 _ROUGH_POINTS, _ROUGH_STEPS, _ROUGH_KEPT = 100, 8, 2
@@ -45,7 +46,11 @@ def most_probable(
 
     rough, scores = scan.align(starts, _ROUGH_POINTS, wide, _ROUGH_STEPS)
     best = rough[np.argsort(-log_posteriors(rough, scores))[:_ROUGH_KEPT]]
-    poses, scores = scan.align(np.concatenate([pose[None], best]), POINTS, dense)
+    starts = np.concatenate([pose[None], best])
+    # Starts that lie on one another end alike.
+    places = as_points(starts @ scan.T_scan_centre, scan.lever)
+    is_repeat = np.tril(np.linalg.norm(places[:, None] - places, axis=2) < dense.sigma, -1).any(axis=1)
+    poses, scores = scan.align(starts[~is_repeat], POINTS, dense)
     return np.asarray(poses[log_posteriors(poses, scores).argmax()])
 
 

@@ -22,8 +22,8 @@ def terms(evidence: Evidence, lead: float) -> Array:
     """What the fitted weights multiply. The logarithms level off where a share is no more than noise."""
     lead = float(np.clip(lead, 0, PARAMETERS.prune))
     fit = np.log(max(evidence.breadth, 0.5)), logit(np.clip(evidence.support, 0.02, 0.98))
-    misfit = np.log1p(evidence.contradicted / 0.03), np.log1p(evidence.beyond / 0.01)
-    return np.array([1, lead, np.log1p(lead), *fit, 5 * evidence.flatness, *misfit])
+    misfit = np.log1p(evidence.contradicted / 0.03), evidence.conflict, np.log1p(evidence.beyond / 0.01)
+    return np.array([1, lead, np.sqrt(lead), *fit, 5 * evidence.flatness, *misfit])
 
 
 def confidence(evidence: Evidence, leads: Sequence[float] = (), weights: Array | None = None) -> float:
@@ -41,15 +41,18 @@ def would_convince(hypothesis: Hypothesis) -> bool:
     return max(evidence.support, confidence(evidence, [lead])) >= PARAMETERS.sure
 
 
-def unseats(rival: Hypothesis, track: Hypothesis) -> bool:
-    """In a whole map some pose fits a blocked view better by chance, so to lead is not enough.
+def share_of(track: Hypothesis, rivals: Sequence[Hypothesis]) -> float:
+    """The probability that the robot is at the track, if it is at any of these.
 
-    The rival must also convince, or else the track's rays must pass through more of the map than its own.
+    In a whole map some pose fits a blocked view better by chance. So a rival that would not be accepted
+    leads only by the share of the scan that is not blocked.
     """
-    if (lead := rival.log_weight - track.log_weight) <= 0:
-        return False
-    own, other = (each.cells.counts.through + each.cells.counts.behind for each in (rival, track))
-    return other > own + 1 or confidence(rival.evidence, [lead]) >= PARAMETERS.sure
+    odds, unblocked = 0.0, 1 - track.observations[-1].unmapped
+    for rival in rivals:
+        lead, prior = rival.log_likelihood - track.log_likelihood, rival.log_prior - track.log_prior
+        is_sure = confidence(rival.evidence, [lead + prior]) >= PARAMETERS.sure
+        odds += np.exp(min(prior + (lead if is_sure else min(lead, lead * unblocked)), 50))
+    return float(1 / (1 + odds))
 
 
 class Verdict(NamedTuple):
@@ -76,16 +79,19 @@ def judge(ranked: Sequence[Hypothesis], min_score: float) -> Verdict:
         or (confidence(evidence, [lead]) < PARAMETERS.sure and is_plausible and would_convince(other))
     ]
     if score < min_score:
-        status, message = "not_found", f"{describe(leader)}, under the minimum of {min_score:g}"
-    elif leader.is_degenerate and (is_plausible or min(score, evidence.support) >= 0.5):
+        status, message = "not_found", f"{describe(leader)}, under the min_score of {min_score:g}"
+    elif leader.is_degenerate and (is_plausible or min(score, evidence.support) >= PARAMETERS.poor_score):
         status, message = (
             "ambiguous",
-            "the scan leaves a direction free, as in a bare corridor; move, and try again",
+            "the scan leaves a direction free, as in a bare corridor; move to where it sees a corner",
         )
     elif belief >= PARAMETERS.sure:
         status, message = "localized", f"localized with a score of {score:.2f}"
     elif not is_plausible:
-        status, message = "not_found", f"{describe(leader)}, and may be a chance fit"
+        status, message = (
+            "not_found",
+            f"{describe(leader)}, which a place that only looks alike could score too",
+        )
     else:
         count = f"{len(rivals) + 1} distinct" if rivals else "several"
         status, message = (
@@ -123,7 +129,7 @@ def result_of(
     """In the caller's coordinates. `advice` says how to widen a search that found nothing."""
     leader, message = verdict.refined or verdict.leader, verdict.message
     if verdict.status == "not_found":
-        message += f"; {'give it more time' if deadline.passed else advice}"
+        message += f"; {'raise the time limit' if deadline.passed else advice}"
     found, gap = leader and _refined(leader), candidates.ceiling
     if leader and found:
         is_own = ~are_apart(candidates.poses, found.pose, leader.view, distance)

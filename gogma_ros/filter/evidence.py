@@ -1,6 +1,7 @@
 """Whether a hypothesis fits better than a look-alike would.
 
-Ground, or one long wall, fits in many places. So each measure is taken in the direction where it is weakest.
+Ground, or one long wall, fits in many places. So the returns are also tried a step aside, in four
+directions, and each measure is taken in the direction where it is weakest.
 """
 
 from __future__ import annotations
@@ -20,10 +21,12 @@ _HEADINGS = np.radians([0, 45, 90, 135])
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
+    contrast: float  # log of the returns that fit here and not a step aside, over those that do the opposite
     breadth: float  # how many separate patches fit here and not a step aside, in standard deviations
     support: float  # the score of the surfaces that face the way where they fit worst
     flatness: float  # of the surfaces that fit: walls repeat from place to place, and clutter does not
     contradicted: float  # the share of the returns that lie behind a mapped surface
+    conflict: float  # log of the mapped wall that rays passed through, over that which they ended on
     beyond: float  # the share that lie where a grid is unknown
     planar: bool  # they are a 2D laser's
 
@@ -44,15 +47,35 @@ def weigh(cells: Cells) -> Evidence:
     keys = voxel_keys(apply(cells.T_cells_model, placed), PARAMETERS.patch * view.target.sigma)
     _, patch, sizes = np.unique(keys, return_inverse=True, return_counts=True)
     patches = np.array([np.bincount(patch, (here - side) * sizes[patch] ** -0.5) for side in sides.mean(0)])
-    holding = np.maximum(here - sides.max(axis=0), 0).max(axis=0) + 1e-9
+    gains = here - sides.max(axis=0)
     return Evidence(
+        contrast=_contrast(gains, _facing(normals, ways)),
         breadth=float((patches.sum(axis=1) / np.sqrt((patches**2).sum(axis=1) + 1)).min()),
         support=_support(normals[:, :2, :2] if view.is_upright else normals, here),
-        flatness=float(np.average(_flatness(normals), weights=holding)),
+        flatness=float(np.average(_flatness(normals), weights=np.maximum(gains.max(axis=0), 0) + 1e-9)),
         contradicted=float(cells.joined("is_behind")[chosen].mean()),
+        conflict=_conflict(cells),
         beyond=float(cells.joined("is_beyond")[chosen].mean()),
-        planar=bool(np.linalg.eigvalsh(np.cov(view.means.T, bias=True))[0] < (view.target.sigma / 2) ** 2),
+        planar=view.is_planar,
     )
+
+
+def _facing(normals: Array, ways: Array) -> Array:
+    """For each way, how squarely each surface faces it."""
+    return np.asarray(((ways[:, :, None] * ways[:, None]).reshape(-1, 9) @ normals.reshape(-1, 9).T) ** 2)
+
+
+def _contrast(gains: Array, weights: Array) -> float:
+    """A return where the map has nothing counts for neither side, so a map with holes costs little."""
+    in_favour, against = ((weights * np.maximum(sign * gains, 0)).sum(axis=1) for sign in (1, -1))
+    chance = PARAMETERS.strays * weights.sum(axis=1).max() + 1e-9
+    return float(np.log((in_favour.min() + chance) / (against.mean() + chance)))
+
+
+def _conflict(cells: Cells) -> float:
+    seen, passed = np.sum([each.walls_seen_and_passed for each in cells.observations], axis=0)
+    chance = PARAMETERS.strays * seen + 3
+    return float(np.log((passed + chance) / (seen + chance)))
 
 
 def _support(normals: Array, matches: Array) -> float:

@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 
 from scipy.special import expit
 
-from gogma_ros.filter.decision import Verdict, judge, unseats
+from gogma_ros.filter.decision import Verdict, judge, share_of
 from gogma_ros.filter.hint import Hint, log_prior
 from gogma_ros.filter.hypothesis import NO_TRUST, Hypothesis, Keyframe, are_apart, pruned
 from gogma_ros.filter.keyframes import Keyframes
@@ -33,6 +33,7 @@ class Filter:
         self._keyframes = Keyframes(site)
         self._given: Gaussian | None = None  # for the next scan
         self._hint: Hint | None = None  # the same, once that has come but was of no use
+        self._judged: tuple[list[Hypothesis], Verdict] | None = None
         self._is_tracking = False
         self._loss = ""  # why the last track ended
 
@@ -102,7 +103,7 @@ class Filter:
         if verdict.status == "ambiguous" and self.hypotheses[0].trust == NO_TRUST:
             state = State.AMBIGUOUS
         best = (
-            "a pose fits, and awaits a search for its twins"
+            "a pose fits, and a search must first rule out look-alikes"
             if verdict.status == "localized"
             else verdict.message
         )
@@ -127,7 +128,9 @@ class Filter:
         return None if track is None or track.shortfall(self.settings.min_score) else track.belief.pose
 
     def _verdict(self) -> Verdict:
-        return judge(self.hypotheses, self.settings.min_score)
+        if self._judged is None or self._judged[0] is not self.hypotheses:
+            self._judged = self.hypotheses, judge(self.hypotheses, self.settings.min_score)
+        return self._judged[1]
 
     def _updated(self, hypothesis: Hypothesis, last: Keyframe) -> Hypothesis:
         if hypothesis.trust > NO_TRUST:
@@ -142,13 +145,13 @@ class Filter:
         """The track, if there is one, comes first. It is kept alone, until it is contradicted or beaten."""
         self._keyframes.forget(PARAMETERS.keyframes)
         hypotheses = [each.within(self._keyframes.frames) for each in hypotheses]
-        ranked = pruned(hypotheses, self._distance)
+        ranked = pruned(hypotheses, self._distance) if len(hypotheses) > 1 else hypotheses
         if self._is_tracking:
-            track, best = hypotheses[0], ranked[0]
+            track = hypotheses[0]
             if track.trust <= 0:
                 self._lose(track.contradiction())
-            elif unseats(best, track):
-                self._lose("another pose fits clearly better")
+            elif share_of(track, [each for each in ranked if each is not track]) < 0.5:
+                self._lose("other poses explain the scans better")
             else:
                 ranked = [track]
         elif ranked and ranked[0].trust > PARAMETERS.given:  # The old view has come back.

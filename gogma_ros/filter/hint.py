@@ -41,13 +41,23 @@ class Hint(NamedTuple):
         return bool(self.reach[1] <= 2 * _LEAST_REACH[1])
 
     def holds(self, T_map_sensor: Array) -> bool:
-        return self.agreement(T_map_sensor) == 2
+        """Whether the pose is within reach, and faces the right way."""
+        return bool((self._offsets(T_map_sensor) <= self.reach).all())
 
-    def agreement(self, T_map_sensor: Array) -> int:
-        """1 if the pose is within reach, and 2 if it also faces the right way. Either breaks a tie."""
+    def log_odds(self, T_map_sensor: Array) -> float:
+        """Against a pose anywhere else. They fall off as a Student's t, but break a tie anywhere in reach."""
+        offsets, tails = self._offsets(T_map_sensor), PARAMETERS.tails
+        if (offsets > self.reach)[:2].any():
+            return 0.0
+        x, y, _, _, _, yaw = np.maximum(np.sqrt(np.diag(self.belief.covariance)), CLICK_SIGMAS)
+        squared = (offsets[0] / max(x, y)) ** 2 + (offsets[2] / yaw) ** 2
+        return float(
+            max(2 * PARAMETERS.given - (tails + 3) / 2 * np.log1p(squared / tails), PARAMETERS.given)
+        )
+
+    def _offsets(self, T_map_sensor: Array) -> Array:
         x, y, z, _, _, yaw = np.abs(steps_to(T_map_sensor[None], self.belief.pose)[0])
-        is_near, is_level, is_facing = np.array([np.hypot(x, y), z, yaw]) <= self.reach
-        return int(is_near and is_level) * (1 + int(is_facing))
+        return np.array([np.hypot(x, y), z, yaw])
 
     def hypothesis(self, view: View, site: Site) -> Hypothesis | None:
         """Trusted as far as the view bears it out. None unless the hint is sharp, and means one storey."""
@@ -67,7 +77,7 @@ class Hint(NamedTuple):
 
 def log_prior(hint: Hint | None, site: Site, pose: Array) -> float:
     """What a hint does for a pose in the site's model."""
-    return 0.0 if hint is None else PARAMETERS.given * hint.agreement(site.T_map_model @ pose)
+    return 0.0 if hint is None else hint.log_odds(site.T_map_model @ pose)
 
 
 def _on_its_storey(view: View, pose: Array, site: Site) -> Array | None:

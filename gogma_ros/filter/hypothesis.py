@@ -80,9 +80,16 @@ class Hypothesis:
 
     @property
     def log_weight(self) -> float:
+        """Its log odds against another hypothesis are the difference of their weights."""
+        return self.log_prior + self.log_likelihood
+
+    @cached_property
+    def log_likelihood(self) -> float:
         # How much of the site has changed is not known, so misses tell the more, the fewer they are.
-        surprise = PARAMETERS.miss_ratio * float(np.log1p(self.cells.missed))
-        return self.log_prior + self.cells.counts.log_likelihood - surprise
+        counts, evidence = self.cells.counts, self.evidence
+        hits = counts.weakest_hit * counts.worth, evidence.contrast, evidence.breadth
+        misses = np.log1p([self.cells.missed, counts.through, counts.beyond])
+        return float(np.dot(PARAMETERS.hit_weights, hits) - np.dot(PARAMETERS.miss_weights, misses))
 
     @cached_property
     def evidence(self) -> Evidence:
@@ -107,9 +114,8 @@ class Hypothesis:
 
     def advanced(self, start: Keyframe, end: Keyframe, wide: Target) -> Hypothesis:
         prior = predict(self.belief, start.odometer, end.odometer)
-        new = Hypothesis.near(
-            end.view, prior, wide, self.belief.pose, is_astray=self.trust > NO_TRUST and self.fit.score < 0.5
-        )
+        is_astray = self.trust > NO_TRUST and self.fit.score < PARAMETERS.poor_score
+        new = Hypothesis.near(end.view, prior, wide, self.belief.pose, is_astray=is_astray)
         return replace(new, observations=self.observations + new.observations, log_prior=self.log_prior)
 
     def updated(self, start: Keyframe, keyframes: Sequence[Keyframe], wide: Target) -> Hypothesis:
@@ -121,7 +127,10 @@ class Hypothesis:
             # The same stroke may end a glitch, whose one scan must not count against it for ever.
             trust = float(np.clip(self.trust, -PARAMETERS.unbroken / 2, PARAMETERS.unconfirmed))
             trust += new.cells.counts.log_likelihood
-            return new.with_odds(PARAMETERS.given, min(trust, PARAMETERS.unbroken))
+            step = start.odometer.step_to(keyframes[-1].odometer).pose
+            has_moved = self.observations[-1].is_seen_through_by(new.view, step)
+            prior = PARAMETERS.unconfirmed if has_moved else PARAMETERS.given
+            return new.with_odds(prior, min(trust, PARAMETERS.unbroken))
         if self.trust <= 0:  # The old view may yet come back, until the robot drives on.
             return new.with_odds(
                 min(self.log_prior, PARAMETERS.given), self.trust if len(keyframes) == 2 else NO_TRUST
@@ -146,16 +155,20 @@ class Hypothesis:
 def traced_back(new: list[Hypothesis], keyframes: Sequence[Keyframe], wide: Target) -> list[Hypothesis]:
     """Hypotheses of the last keyframe, weighed on all. A look-alike must explain the way here too."""
     pairs = [(each, each) for each in new]
-    for later, earlier in zip(keyframes[:0:-1], keyframes[-2::-1]):
+    for step, (later, earlier) in enumerate(zip(keyframes[:0:-1], keyframes[-2::-1]), 1):
         pairs = [(now, then.advanced(later, earlier, wide)) for now, then in pairs]
-        least = max((then.log_weight for _, then in pairs), default=0) - PARAMETERS.prune
-        pairs = [pair for pair in pairs if pair[1].log_weight >= least]
+        if step.bit_count() == 1:  # Weighing costs more with each keyframe, so it is done ever less often.
+            least = max((then.log_weight for _, then in pairs), default=0) - PARAMETERS.prune
+            pairs = [pair for pair in pairs if pair[1].log_weight >= least]
     return [replace(now, observations=then.observations[::-1]) for now, then in pairs]
 
 
 def are_apart(poses: Array, other: Array, view: View, distance: float) -> NDArray[np.bool_]:
-    """The one test for "another pose": whether each moves the view's middle that far, or turns it."""
-    return are_distant(poses @ view.T_scan_centre, other @ view.T_scan_centre, distance)
+    """The one test for "another pose": whether each moves the view's middle that far, or turns it.
+
+    Blurred walls cannot tell poses apart that lie within their thickness.
+    """
+    return are_distant(poses @ view.T_scan_centre, other @ view.T_scan_centre, distance + 2 * view.blur)
 
 
 def pruned(hypotheses: Iterable[Hypothesis], distance: float) -> list[Hypothesis]:

@@ -43,22 +43,27 @@ class Parameters:
     behind: float = -0.4  # of a return behind a mapped surface; one that is blocked counts for nothing
     beyond: float = -0.3  # of a return where a grid is unknown
     through: float = -0.4  # of a mapped surface seen through: doors open, and pallets go
-    miss_ratio: float = 4.0  # log odds between two poses of which one misses e times the cells
-    stray_misses: float = 0.05  # the share of 3D cells by which identical places can differ
+    strays: float = 0.004  # the share of returns added to both sides of a ratio, so that a few decide nothing
+    stray_misses: float = 0.05  # the share of cells by which identical places can differ
     full_fit: float = 25.0  # log likelihood of a scan that fits in full, against the prior's pull
     patch_error: float = 0.3  # sigmas by which the patch of map that a scan covers may be displaced
     discontinuity: float = 0.25  # seen through for each seen again, from which two scans are of two places
 
+    # Log odds between two poses, as conditional logistic regression gave them on the trials of `calibrate`.
+    hit_weights: tuple[float, ...] = (0.55, 0.9, 1.0)  # of the weakest hits, contrast and breadth
+    miss_weights: tuple[float, ...] = (4.6, 0.7, 1.5)  # of e times the cells missed, seen through and beyond
+
     # The decision.
     sure: float = 0.9  # the confidence from which a pose is accepted
     twins: float = 0.02  # the share of unmapped places just like a mapped one, which no scan can rule out
+    poor_score: float = 0.5  # below it, most of a scan is off the map
     given: float = 5.0  # log odds by which a pose that was given, or tracked before, beats its twins
-    unconfirmed: float = 2.0  # and by which it beats "somewhere else", until a scan has been weighed
+    unconfirmed: float = 2.0  # instead, until a scan has been weighed or after a jump that odometry missed
     unbroken: float = 20.0  # the most log odds of a track; a kidnap must be able to overcome them
 
     # The confidence's logistic weights, as `python -m benchmarks.sites.calibrate` fits and prints them.
-    laser_weights: tuple[float, ...] = (6.14, -0.01, 2.0, 2.59, 0.37, -4.57, -2.27, -0.81)
-    lidar_weights: tuple[float, ...] = (-0.28, 0.63, -1.12, 2.86, 0.36, -1.16, -5.18, 0.0)
+    laser_weights: tuple[float, ...] = (8.9, 0, 1.15, 3.01, 0.41, -6.71, -1.39, -0.93, -0.54)
+    lidar_weights: tuple[float, ...] = (-0.57, 0.62, 0, 1.42, 0.5, -1.27, -3.96, -0.36, 0.0)
 
 
 PARAMETERS = Parameters()

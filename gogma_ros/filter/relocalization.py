@@ -188,7 +188,7 @@ class Relocalization:
             self._deadline,
             distance=self._distance,
             epsilon=self._settings.epsilon,
-            advice=f"try {', '.join(widenings)} or another map",
+            advice=f"check that this is the site's map, or try {' or '.join(widenings)}",
             T_map_target=self._site.T_map_model,
         )
         within, unique = self._proof if verdict.status == "localized" else Proof()

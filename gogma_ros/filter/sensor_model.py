@@ -29,6 +29,7 @@ from gogma_ros.mixtures.sampling import voxel_keys
 from gogma_ros.search.dense_scan import DenseScan
 
 ON_SURFACE = 0.5  # of a field
+_SHAPELESS = 0.3  # a normal that is shorter is of foliage
 _FEWEST_POINTS, _CELLS_TO_A_LEVER = 10, 4
 _SCAN_POINTS, _MAP_POINTS, _COMPARED_POINTS = 1200, 4000, 300  # samples of what is larger
 
@@ -88,6 +89,10 @@ class View(DenseScan):
         """How many its returns fill."""
         return len(np.unique(voxel_keys(self.points - self.centre, self.cell)))
 
+    @cached_property
+    def is_planar(self) -> bool:
+        return bool(np.linalg.eigvalsh(np.cov(self.means.T, bias=True))[0] < (self.target.sigma / 2) ** 2)
+
     @property
     def has_ground(self) -> bool:
         return self.is_upright and self.floor_plan is None
@@ -136,7 +141,23 @@ class Observation:
     hit_normals: Array  # n n^T of the mapped surface at each return
     has_passed: NDArray[np.bool_]  # its ray went through a mapped surface
     is_beyond: NDArray[np.bool_]
-    seen_through: Array  # the mapped places that its rays passed through
+    mapped: Array  # a sample of the map within its reach
+    is_passed: NDArray[np.bool_]  # those of that sample which its rays passed through
+
+    @cached_property
+    def seen_through(self) -> Array:
+        return self.mapped[self.is_passed]
+
+    @cached_property
+    def walls_seen_and_passed(self) -> tuple[float, float]:
+        """How many of the mapped places its rays ended on, and passed through. Ground is left out."""
+        view = self.view
+        seen = self.mapped[view.holds(apply(invert(self.pose), self.mapped))]
+        if not view.has_ground:
+            return len(seen), len(self.seen_through)
+        normals = (across(view.cpu.sample(view.target, places)) for places in (seen, self.seen_through))
+        first, second = (float(np.sum((each[:, 0, 0] + each[:, 1, 1]) ** 2)) for each in normals)
+        return first, second
 
     @cached_property
     def is_behind(self) -> NDArray[np.bool_]:
@@ -151,6 +172,12 @@ class Observation:
     @cached_property
     def contradicted(self) -> float:
         return float(self.has_passed.mean())
+
+    def is_seen_through_by(self, later: View, step: Array) -> bool:
+        """Whether its hits have gone. A lorry may go, but mapped walls only if the robot was moved."""
+        hits = apply(invert(self.pose @ step), self.returns[self.matches > ON_SURFACE][:_COMPARED_POINTS])
+        seen = later.holds(hits).sum() + _FEWEST_POINTS
+        return bool(later.sees_through(hits).sum() > PARAMETERS.discontinuity * seen)
 
     @cached_property
     def normals(self) -> Array:
@@ -167,16 +194,17 @@ def observe(view: View, pose: Array, points: Array | None = None) -> Observation
     matches = np.minimum(samples["value"], 1).astype(float)
     is_off = matches < ON_SURFACE
     has_passed = is_beyond = np.zeros(len(points), bool)
-    seen_through = np.empty((0, 3))
+    mapped, is_passed = np.empty((0, 3)), np.zeros(0, bool)
     if view.rays is not None:
         mapped = _mapped_near(view.target, apply(pose, view.rays.origin), view.rays.reach)
         local = apply(invert(pose), mapped)
         is_passed = view.sees_through(local, view.blur)
-        seen_through = mapped[is_passed]
         has_passed = view.rays.lie_behind(points, local[is_passed])
     if view.floor_plan is not None:
         is_beyond = is_off & ~has_passed & (view.floor_plan.state_at(returns) == UNKNOWN)
-    return Observation(view, pose, returns, matches, across(samples), has_passed, is_beyond, seen_through)
+    return Observation(
+        view, pose, returns, matches, _normals(samples), has_passed, is_beyond, mapped, is_passed
+    )
 
 
 class Counts(NamedTuple):
@@ -199,7 +227,12 @@ class Counts(NamedTuple):
             PARAMETERS.beyond,
             PARAMETERS.through,
         )
-        return float(np.dot(weights, self[:5]) * min(PARAMETERS.independent_cells / self.returns, 1) ** 0.5)
+        return float(np.dot(weights, self[:5]) * self.worth)
+
+    @property
+    def worth(self) -> float:
+        """Of one cell. The more a scan has, the more they share their errors."""
+        return float(min(PARAMETERS.independent_cells / self.returns, 1) ** 0.5)
 
 
 class Cells:
@@ -220,10 +253,8 @@ class Cells:
 
         hits = self.weights * self.joined("matches")
         misses, normals = self.weights - hits, np.tensordot(hits, self.joined("hit_normals"), 1)
-        # Even a right pose misses a little of a 3D map, whose surfaces are sampled unevenly.
-        self.missed = float(
-            misses.sum() + first.view.has_ground * PARAMETERS.stray_misses * self.weights.sum()
-        )
+        # Even a right pose misses a little, since a map samples its surfaces unevenly.
+        self.missed = float(misses.sum() + PARAMETERS.stray_misses * self.weights.sum())
         axes = 2 if first.view.is_upright else 3
         self.counts = Counts(
             hit=hits.sum() - first.view.has_ground * normals[2, 2],
@@ -236,6 +267,13 @@ class Cells:
 
     def joined(self, name: str) -> Array:
         return np.concatenate([getattr(each, name) for each in self.observations])
+
+
+def _normals(samples: NDArray[np.void]) -> Array:
+    """At full length, since a wall that was mapped from both sides would otherwise count for less."""
+    projections = across(samples)
+    lengths = np.einsum("nij,nij->n", projections, projections) / (np.einsum("nii->n", projections) + 1e-9)
+    return np.asarray(projections / np.maximum(lengths, _SHAPELESS)[:, None, None])
 
 
 def _mapped_near(target: Target, place: Array, reach: float) -> Array:

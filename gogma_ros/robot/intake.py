@@ -108,7 +108,7 @@ class ScanIntake:
         kept = beyond_the_body(points, min_range, site)
         if len(points) and not kept.any():
             self._notices.note("body", f"a scan has {len(points)} points, of which 0 lie beyond min_range")
-        points, times = points[kept], None if times is None else times[kept]
+        points, times = points.compress(kept, axis=0), None if times is None else times[kept]
         up = T_base_sensor[:3, :3].T @ self._up_in_base(sweep, base, T_odom_base)
         on_tf = self.odometry.is_on_tf(settings)
         scan = Scan(

@@ -45,7 +45,7 @@ def test_each_source_gets_a_line_of_json_and_a_plot(clouds, tmp_path, capsys):
 def test_a_search_out_of_time_exits_with_1_and_still_plots(clouds, tmp_path, capsys):
     plot = tmp_path / "found.png"
     assert main(["register", *clouds[:2], "--time-limit", "0.001", "--plot", str(plot)]) == 1
-    assert "more time" in capsys.readouterr().out and plot.exists()
+    assert "raise the time limit" in capsys.readouterr().out and plot.exists()
 
 
 def test_em_with_the_field_bound_is_refused_in_one_line(clouds, capsys):

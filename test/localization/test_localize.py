@@ -49,7 +49,7 @@ def test_a_sensor_on_its_side_needs_up_or_every_rotation(building, building_map)
         localize(building_map, scan, max_tilt_deg=180, near=(*truth[:2, 3], 1), **PATIENT).pose, truth
     )
     upright = localize(building_map, scan, max_tilt_deg=1, epsilon=0.2, near=(*truth[:2, 3], 1), **PATIENT)
-    assert upright.status == "not_found" and "chance fit" in upright.message
+    assert upright.status == "not_found" and "only looks alike" in upright.message
 
 
 def test_utm_coordinates_lose_nothing(building):
@@ -65,7 +65,7 @@ def test_a_scan_in_another_building_is_not_accepted(building_map):
     stretched = other.scan(other.route[20]) * [1.25, 0.8, 1]
     result = localize(building_map, stretched, max_tilt_deg=1, **PATIENT)
     assert result.status == "not_found"
-    assert "another map" in result.message
+    assert "the site's map" in result.message
 
 
 def test_a_wrong_hint_gives_no_pose_and_a_right_one_does(building, building_map):
@@ -123,7 +123,7 @@ def test_a_search_that_is_stopped_is_never_accepted(building, building_map):
         localize(building_map, scan, time_limit=0.001),
     ):
         assert (result.status, result.certified) == ("not_found", False)
-        assert "more time" in result.message
+        assert "raise the time limit" in result.message
 
 
 def test_wild_points_in_a_scan_change_nothing(building, building_map):
