@@ -7,6 +7,7 @@ from scipy.special import ndtri
 
 from gogma_ros.filter.motion_model import Gaussian
 from gogma_ros.filter.parameters import PARAMETERS
+from gogma_ros.filter.sensor_model import View
 from gogma_ros.geometry import Array, carried_covariance, shifted, steps_to
 from gogma_ros.kernels.operands import Target
 from gogma_ros.search.dense_scan import Alignment, DenseScan
@@ -54,20 +55,20 @@ def most_probable(
     return np.asarray(poses[log_posteriors(poses, scores).argmax()])
 
 
-def fuse(prior: Gaussian, scan: DenseScan, fit: Alignment) -> Gaussian:
+def fuse(prior: Gaussian, view: View, fit: Alignment) -> Gaussian:
     """A Kalman update, in which the prior widens if the fit is firm and far from it."""
     pose, covariance = prior
     # The less of a scan fits, the likelier it is that the rest fits by chance.
-    information = _blurred(fit.score**2 * fit.information, map_error(scan, pose))
+    information = _blurred(fit.score**2 * fit.information, map_error(view, pose, view.blur))
     offset, tails = steps_to(fit.pose[None], pose)[0], PARAMETERS.tails
     distance = offset @ _blurred(information, covariance) @ offset
     covariance = _blurred(covariance * max(1, (tails + distance) / (tails + len(_PLANE))), information)
     return Gaussian(shifted(pose, (covariance @ information @ offset)[None])[0], covariance)
 
 
-def map_error(scan: DenseScan, pose: Array) -> Array:
-    """What the map gets wrong about the whole patch that a scan covers."""
-    about_its_centre = scan.covariance_of(PARAMETERS.patch_error * scan.target.sigma)
+def map_error(scan: DenseScan, pose: Array, blur: float = 0.0) -> Array:
+    """What the map gets wrong about the whole patch that a scan covers, if its walls have this blur."""
+    about_its_centre = scan.covariance_of(PARAMETERS.patch_error * scan.target.sigma + blur)
     return carried_covariance(about_its_centre, -pose[:3, :3] @ scan.centre)
 
 

@@ -94,8 +94,9 @@ class Filter:
         if self._is_tracking:
             track, T_map_model = self.hypotheses[0], self._site.T_map_model
             pose, covariance = predict(track.belief, self._keyframes.frames[-1].odometer, odometer)
-            # The map has errors of its own, which no number of scans averages out.
-            covariance = covariance + track.view.covariance_of(track.view.target.sigma + track.view.blur)
+            # The map has errors of its own, which no number of scans averages out. A low score shows more.
+            error = (track.view.target.sigma + track.view.blur) / max(track.fit.score, PARAMETERS.poor_score)
+            covariance = covariance + track.view.covariance_of(error)
             belief = Gaussian(T_map_model @ pose, turned_covariance(T_map_model, covariance))
             return self._published(belief, track.trust, fault or track.shortfall(self.settings.min_score))
         verdict = self._verdict()
