@@ -20,7 +20,7 @@ from scipy.optimize import minimize
 from benchmarks.common import heading, row
 from benchmarks.recordings import FLOORS
 from benchmarks.sites.trials import SITES, Trial, trials_of
-from gogma_ros.filter.decision import confidence, terms
+from gogma_ros.filter.decision import confidence, share, terms
 from gogma_ros.filter.parameters import PARAMETERS
 from gogma_ros.geometry import Array
 
@@ -29,11 +29,15 @@ _COST_OF_A_WRONG_POSE = 2.0  # in missed ones
 
 
 def fitted(trials: list[Trial]) -> Array:
-    """Logistic regression. A trial's verdicts are much alike, so they count as the root of their number."""
+    """Logistic regression. A trial's verdicts are much alike, so they count as the root of their number.
+
+    Ties are left out. No weights could accept them, and they would draw the fit away from those that matter.
+    """
     rows, signs, counts = [], [], []
     for trial in trials:
-        for right, evidence, leads, _ in trial.verdicts:
-            alike = sum(each.right == right for each in trial.verdicts)
+        clear = [each for each in trial.verdicts if share(each.leads) >= PARAMETERS.sure]
+        for right, evidence, leads, _ in clear:
+            alike = sum(each.right == right for each in clear)
             rows.append(terms(evidence, min(leads, default=np.inf)))
             signs.append(1 if right else -1)
             counts.append((1 if right else _COST_OF_A_WRONG_POSE) / np.sqrt(alike))

@@ -19,11 +19,16 @@ from gogma_ros.search.dense_scan import DENSE_COMPONENTS, Alignment
 
 
 def terms(evidence: Evidence, lead: float) -> Array:
-    """What the fitted weights multiply. The logarithms level off where a share is no more than noise."""
+    """What the fitted weights multiply, each scaled to vary by about 1."""
     lead = float(np.clip(lead, 0, PARAMETERS.prune))
     fit = np.log(max(evidence.breadth, 0.5)), logit(np.clip(evidence.support, 0.02, 0.98))
-    misfit = np.log1p(evidence.contradicted / 0.03), evidence.conflict, np.log1p(evidence.beyond / 0.01)
-    return np.array([1, lead, np.sqrt(lead), *fit, 5 * evidence.flatness, *misfit])
+    misfit = np.log1p(evidence.contradicted / PARAMETERS.stray_rays)
+    return np.array([1, lead, np.sqrt(lead), *fit, 5 * evidence.flatness, misfit])
+
+
+def share(leads: Sequence[float]) -> float:
+    """Of the probability among hypotheses, for the one that leads each other by these log odds."""
+    return float(1 / (1 + np.exp(-np.maximum(leads, -50)).sum()))
 
 
 def confidence(evidence: Evidence, leads: Sequence[float] = (), weights: Array | None = None) -> float:
@@ -32,7 +37,7 @@ def confidence(evidence: Evidence, leads: Sequence[float] = (), weights: Array |
         weights = np.array(PARAMETERS.laser_weights if evidence.planar else PARAMETERS.lidar_weights)
     # The robot may be outside the map, in a place like this one.
     is_no_look_alike = (1 - PARAMETERS.twins) * expit(weights @ terms(evidence, min(leads, default=np.inf)))
-    return float(is_no_look_alike / (1 + np.exp(-np.maximum(leads, -50)).sum()))
+    return float(is_no_look_alike * share(leads))
 
 
 def would_convince(hypothesis: Hypothesis) -> bool:
@@ -41,18 +46,18 @@ def would_convince(hypothesis: Hypothesis) -> bool:
     return max(evidence.support, confidence(evidence, [lead])) >= PARAMETERS.sure
 
 
-def share_of(track: Hypothesis, rivals: Sequence[Hypothesis]) -> float:
-    """The probability that the robot is at the track, if it is at any of these.
+def is_outweighed(track: Hypothesis, rivals: Sequence[Hypothesis]) -> bool:
+    """Whether the robot is likelier to be at one of the rivals.
 
     In a whole map some pose fits a blocked view better by chance. So a rival that would not be accepted
-    leads only by the share of the scan that is not blocked.
+    gains only by the share of the scan that is not blocked.
     """
-    odds, unblocked = 0.0, 1 - track.observations[-1].unmapped
+    leads, unblocked = [], 1 - track.observations[-1].unmapped
     for rival in rivals:
-        lead, prior = rival.log_likelihood - track.log_likelihood, rival.log_prior - track.log_prior
-        is_sure = confidence(rival.evidence, [lead + prior]) >= PARAMETERS.sure
-        odds += np.exp(min(prior + (lead if is_sure else min(lead, lead * unblocked)), 50))
-    return float(1 / (1 + odds))
+        gain, prior = rival.log_likelihood - track.log_likelihood, rival.log_prior - track.log_prior
+        is_sure = confidence(rival.evidence, [gain + prior]) >= PARAMETERS.sure
+        leads.append(-prior - (gain if is_sure else min(gain, gain * unblocked)))
+    return share(leads) < 0.5
 
 
 class Verdict(NamedTuple):

@@ -26,8 +26,6 @@ class Evidence:
     support: float  # the score of the surfaces that face the way where they fit worst
     flatness: float  # of the surfaces that fit: walls repeat from place to place, and clutter does not
     contradicted: float  # the share of the returns that lie behind a mapped surface
-    conflict: float  # log of the mapped wall that rays passed through, over that which they ended on
-    beyond: float  # the share that lie where a grid is unknown
     planar: bool  # they are a 2D laser's
 
 
@@ -54,8 +52,6 @@ def weigh(cells: Cells) -> Evidence:
         support=_support(normals[:, :2, :2] if view.is_upright else normals, here),
         flatness=float(np.average(_flatness(normals), weights=np.maximum(gains.max(axis=0), 0) + 1e-9)),
         contradicted=float(cells.joined("is_behind")[chosen].mean()),
-        conflict=_conflict(cells),
-        beyond=float(cells.joined("is_beyond")[chosen].mean()),
         planar=view.is_planar,
     )
 
@@ -70,12 +66,6 @@ def _contrast(gains: Array, weights: Array) -> float:
     in_favour, against = ((weights * np.maximum(sign * gains, 0)).sum(axis=1) for sign in (1, -1))
     chance = PARAMETERS.strays * weights.sum(axis=1).max() + 1e-9
     return float(np.log((in_favour.min() + chance) / (against.mean() + chance)))
-
-
-def _conflict(cells: Cells) -> float:
-    seen, passed = np.sum([each.walls_seen_and_passed for each in cells.observations], axis=0)
-    chance = PARAMETERS.strays * seen + 3
-    return float(np.log((passed + chance) / (seen + chance)))
 
 
 def _support(normals: Array, matches: Array) -> float:

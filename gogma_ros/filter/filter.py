@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 
 from scipy.special import expit
 
-from gogma_ros.filter.decision import Verdict, judge, share_of
+from gogma_ros.filter.decision import Verdict, is_outweighed, judge
 from gogma_ros.filter.hint import Hint, log_prior
 from gogma_ros.filter.hypothesis import NO_TRUST, Hypothesis, Keyframe, are_apart, pruned
 from gogma_ros.filter.keyframes import Keyframes
@@ -151,7 +151,7 @@ class Filter:
             track = hypotheses[0]
             if track.trust <= 0:
                 self._lose(track.contradiction())
-            elif share_of(track, [each for each in ranked if each is not track]) < 0.5:
+            elif is_outweighed(track, [each for each in ranked if each is not track]):
                 self._lose("other poses explain the scans better")
             else:
                 ranked = [track]

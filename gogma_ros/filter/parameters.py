@@ -45,6 +45,7 @@ class Parameters:
     through: float = -0.4  # of a mapped surface seen through: doors open, and pallets go
     strays: float = 0.004  # the share of returns added to both sides of a ratio, so that a few decide nothing
     stray_misses: float = 0.05  # the share of cells by which identical places can differ
+    stray_rays: float = 0.03  # the share that may pass through the map at a right pose, as at glass
     full_fit: float = 25.0  # log likelihood of a scan that fits in full, against the prior's pull
     patch_error: float = 0.3  # sigmas by which the patch of map that a scan covers may be displaced
     discontinuity: float = 0.25  # seen through for each seen again, from which two scans are of two places
@@ -62,8 +63,8 @@ class Parameters:
     unbroken: float = 20.0  # the most log odds of a track; a kidnap must be able to overcome them
 
     # The confidence's logistic weights, as `python -m benchmarks.sites.calibrate` fits and prints them.
-    laser_weights: tuple[float, ...] = (8.9, 0, 1.15, 3.01, 0.41, -6.71, -1.39, -0.93, -0.54)
-    lidar_weights: tuple[float, ...] = (-0.57, 0.62, 0, 1.42, 0.5, -1.27, -3.96, -0.36, 0.0)
+    laser_weights: tuple[float, ...] = (-1.9, -0.43, 3.42, 2.77, 0.49, -2.07, -3.06)
+    lidar_weights: tuple[float, ...] = (1.12, 0.91, -0.01, 1.01, 0.29, -1.93, -3.57)
 
 
 PARAMETERS = Parameters()

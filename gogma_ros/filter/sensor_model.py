@@ -141,23 +141,7 @@ class Observation:
     hit_normals: Array  # n n^T of the mapped surface at each return
     has_passed: NDArray[np.bool_]  # its ray went through a mapped surface
     is_beyond: NDArray[np.bool_]
-    mapped: Array  # a sample of the map within its reach
-    is_passed: NDArray[np.bool_]  # those of that sample which its rays passed through
-
-    @cached_property
-    def seen_through(self) -> Array:
-        return self.mapped[self.is_passed]
-
-    @cached_property
-    def walls_seen_and_passed(self) -> tuple[float, float]:
-        """How many of the mapped places its rays ended on, and passed through. Ground is left out."""
-        view = self.view
-        seen = self.mapped[view.holds(apply(invert(self.pose), self.mapped))]
-        if not view.has_ground:
-            return len(seen), len(self.seen_through)
-        normals = (across(view.cpu.sample(view.target, places)) for places in (seen, self.seen_through))
-        first, second = (float(np.sum((each[:, 0, 0] + each[:, 1, 1]) ** 2)) for each in normals)
-        return first, second
+    seen_through: Array  # the mapped places that its rays passed through
 
     @cached_property
     def is_behind(self) -> NDArray[np.bool_]:
@@ -194,17 +178,16 @@ def observe(view: View, pose: Array, points: Array | None = None) -> Observation
     matches = np.minimum(samples["value"], 1).astype(float)
     is_off = matches < ON_SURFACE
     has_passed = is_beyond = np.zeros(len(points), bool)
-    mapped, is_passed = np.empty((0, 3)), np.zeros(0, bool)
+    seen_through = np.empty((0, 3))
     if view.rays is not None:
         mapped = _mapped_near(view.target, apply(pose, view.rays.origin), view.rays.reach)
         local = apply(invert(pose), mapped)
         is_passed = view.sees_through(local, view.blur)
+        seen_through = mapped[is_passed]
         has_passed = view.rays.lie_behind(points, local[is_passed])
     if view.floor_plan is not None:
         is_beyond = is_off & ~has_passed & (view.floor_plan.state_at(returns) == UNKNOWN)
-    return Observation(
-        view, pose, returns, matches, _normals(samples), has_passed, is_beyond, mapped, is_passed
-    )
+    return Observation(view, pose, returns, matches, _normals(samples), has_passed, is_beyond, seen_through)
 
 
 class Counts(NamedTuple):
