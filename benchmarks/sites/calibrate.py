@@ -38,7 +38,7 @@ def fitted(trials: list[Trial]) -> Array:
         clear = [each for each in trial.verdicts if share(each.leads) >= PARAMETERS.sure]
         for right, evidence, leads, _ in clear:
             alike = sum(each.right == right for each in clear)
-            rows.append(terms(evidence, min(leads, default=np.inf)))
+            rows.append(terms(evidence, leads))
             signs.append(1 if right else -1)
             counts.append((1 if right else _COST_OF_A_WRONG_POSE) / np.sqrt(alike))
     signed = np.array(rows) * np.array(signs)[:, None]

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from gogma_ros.filter.motion_model import Gaussian
 from gogma_ros.filter.parameters import PARAMETERS
 from gogma_ros.filter.sensor_model import View
-from gogma_ros.geometry import Array, carried_covariance, shifted, steps_to
+from gogma_ros.geometry import Array, apply, carried_covariance, shifted, steps_to
 from gogma_ros.kernels.operands import Target
 from gogma_ros.search.dense_scan import Alignment, DenseScan
 from gogma_ros.search.distant import as_points
@@ -56,10 +56,21 @@ def most_probable(
 
 
 def fuse(prior: Gaussian, view: View, fit: Alignment) -> Gaussian:
+    """Blurred walls leave the prior some slack, but only as long as the scan stays on them."""
+    belief = _updated(prior, view, fit, view.blur)
+    if (
+        view.blur
+        and view.matches(apply(belief.pose, view.points)).mean() < (1 - PARAMETERS.slack) * fit.score
+    ):
+        return _updated(prior, view, fit, 0.0)
+    return belief
+
+
+def _updated(prior: Gaussian, view: View, fit: Alignment, blur: float) -> Gaussian:
     """A Kalman update, in which the prior widens if the fit is firm and far from it."""
     pose, covariance = prior
     # The less of a scan fits, the likelier it is that the rest fits by chance.
-    information = _blurred(fit.score**2 * fit.information, map_error(view, pose, view.blur))
+    information = _blurred(fit.score**2 * fit.information, map_error(view, pose, blur))
     offset, tails = steps_to(fit.pose[None], pose)[0], PARAMETERS.tails
     distance = offset @ _blurred(information, covariance) @ offset
     covariance = _blurred(covariance * max(1, (tails + distance) / (tails + len(_PLANE))), information)

@@ -18,9 +18,9 @@ from gogma_ros.search.deadline import Deadline
 from gogma_ros.search.dense_scan import DENSE_COMPONENTS, Alignment
 
 
-def terms(evidence: Evidence, lead: float) -> Array:
-    """What the fitted weights multiply, each scaled to vary by about 1."""
-    lead = float(np.clip(lead, 0, PARAMETERS.prune))
+def terms(evidence: Evidence, leads: Sequence[float]) -> Array:
+    """What the fitted weights multiply. With no rival at hand, the lead is that over a typical chance fit."""
+    lead = float(np.clip(min(leads, default=PARAMETERS.lone_lead * evidence.breadth), 0, PARAMETERS.prune))
     fit = np.log(max(evidence.breadth, 0.5)), logit(np.clip(evidence.support, 0.02, 0.98))
     misfit = np.log1p(evidence.contradicted / PARAMETERS.stray_rays)
     return np.array([1, lead, np.sqrt(lead), *fit, 5 * evidence.flatness, misfit])
@@ -36,14 +36,13 @@ def confidence(evidence: Evidence, leads: Sequence[float] = (), weights: Array |
     if weights is None:
         weights = np.array(PARAMETERS.laser_weights if evidence.planar else PARAMETERS.lidar_weights)
     # The robot may be outside the map, in a place like this one.
-    is_no_look_alike = (1 - PARAMETERS.twins) * expit(weights @ terms(evidence, min(leads, default=np.inf)))
+    is_no_look_alike = (1 - PARAMETERS.twins) * expit(weights @ terms(evidence, leads))
     return float(is_no_look_alike * share(leads))
 
 
 def would_convince(hypothesis: Hypothesis) -> bool:
-    """Were it not for its twins. A chance fit has about half the log likelihood of a right pose."""
-    evidence, lead = hypothesis.evidence, hypothesis.cells.counts.log_likelihood / 2
-    return max(evidence.support, confidence(evidence, [lead])) >= PARAMETERS.sure
+    """Were it not for its twins."""
+    return max(hypothesis.evidence.support, confidence(hypothesis.evidence)) >= PARAMETERS.sure
 
 
 def is_outweighed(track: Hypothesis, rivals: Sequence[Hypothesis]) -> bool:

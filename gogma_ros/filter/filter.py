@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from concurrent.futures import Executor
 
+import numpy as np
 from scipy.special import expit
 
 from gogma_ros.filter.decision import Verdict, is_outweighed, judge
@@ -20,6 +21,7 @@ from gogma_ros.maps.site import Site
 from gogma_ros.search.distant import distance_for
 from gogma_ros.settings import FilterSettings
 
+_MOST_TURN_ERROR = 0.1  # radians; a crowd shrinks the view, but does not turn the map
 _USUAL_PERIOD = 0.1  # seconds, for scans whose stamps stand still
 
 
@@ -96,7 +98,8 @@ class Filter:
             pose, covariance = predict(track.belief, self._keyframes.frames[-1].odometer, odometer)
             # The map has errors of its own, which no number of scans averages out. A low score shows more.
             error = (track.view.target.sigma + track.view.blur) / max(track.fit.score, PARAMETERS.poor_score)
-            covariance = covariance + track.view.covariance_of(error)
+            turn = min(error / track.view.lever, _MOST_TURN_ERROR)
+            covariance = covariance + np.diag(np.repeat([error, turn], 3) ** 2)
             belief = Gaussian(T_map_model @ pose, turned_covariance(T_map_model, covariance))
             return self._published(belief, track.trust, fault or track.shortfall(self.settings.min_score))
         verdict = self._verdict()

@@ -48,6 +48,7 @@ class Parameters:
     stray_rays: float = 0.03  # the share that may pass through the map at a right pose, as at glass
     full_fit: float = 25.0  # log likelihood of a scan that fits in full, against the prior's pull
     patch_error: float = 0.3  # sigmas by which the patch of map that a scan covers may be displaced
+    slack: float = 0.1  # the share of its score that a scan may lose to odometry, between blurred walls
     discontinuity: float = 0.25  # seen through for each seen again, from which two scans are of two places
 
     # Log odds between two poses, as conditional logistic regression gave them on the trials of `calibrate`.
@@ -57,14 +58,15 @@ class Parameters:
     # The decision.
     sure: float = 0.9  # the confidence from which a pose is accepted
     twins: float = 0.02  # the share of unmapped places just like a mapped one, which no scan can rule out
+    lone_lead: float = 3.0  # log odds over a chance fit, for each unit of breadth
     poor_score: float = 0.5  # below it, most of a scan is off the map
     given: float = 5.0  # log odds by which a pose that was given, or tracked before, beats its twins
     unconfirmed: float = 2.0  # instead, until a scan has been weighed or after a jump that odometry missed
     unbroken: float = 20.0  # the most log odds of a track; a kidnap must be able to overcome them
 
     # The confidence's logistic weights, as `python -m benchmarks.sites.calibrate` fits and prints them.
-    laser_weights: tuple[float, ...] = (-1.9, -0.43, 3.42, 2.77, 0.49, -2.07, -3.06)
-    lidar_weights: tuple[float, ...] = (1.12, 0.91, -0.01, 1.01, 0.29, -1.93, -3.57)
+    laser_weights: tuple[float, ...] = (-1.76, -0.33, 2.99, 2.66, 0.47, -1.9, -3.06)
+    lidar_weights: tuple[float, ...] = (1.12, 0.91, -0.02, 1.01, 0.29, -1.93, -3.57)
 
 
 PARAMETERS = Parameters()

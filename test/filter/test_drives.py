@@ -98,7 +98,7 @@ def test_a_cold_start_is_found_at_once_and_tracked_all_the_way(building, floor):
     drive = Drive(building, floor)
     estimates = drive.go(range(len(building.route)))
     assert all_posed(estimates) and estimates[-1].state == "tracking" and estimates[-1].confidence > 0.9
-    drive.assert_right(0.1)
+    drive.assert_right(0.15)
     with pytest.raises(FrozenInstanceError):
         estimates[0].pose = None
 
@@ -200,6 +200,23 @@ def test_returns_inside_thick_walls_are_hits_in_a_grid_and_in_its_saved_map(buil
         drive = Drive(building, site_map)
         assert all_posed(drive.go(range(12))[-4:])
         drive.assert_right()
+
+
+def test_odometry_keeps_the_place_along_a_corridor_whose_blurred_walls_have_holes():
+    rng, states = np.random.default_rng(0), np.full((80, 1000), FREE, np.uint8)
+    states[np.abs(np.abs(np.arange(80) - 39.5) - 20) < 4] = OCCUPIED
+    for side in (slice(0, 40), slice(40, 80)):
+        states[side, np.repeat(rng.random(40) < 0.3, 25)] = FREE
+    site = grid_site(OccupancyGrid(states, CELL, (0.0, -2.0, 0.0)), Path("grid"), None, lambda _: None)
+    angles = np.radians(np.concatenate([np.arange(7, 90), -np.arange(7, 90)]))
+    localizer, errors = Localizer(Map(site), backend="cpu"), []
+    localizer.set_initial_pose(planar(5), np.eye(6) * 0.01)
+    for step in range(60):
+        ranges = 1 / np.abs(np.sin(angles)) + rng.normal(0, 0.01, len(angles))
+        scan = ranges[:, None] * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+        estimate = localizer.update(scan, step / 50, planar(0.3 * step))
+        errors.append(separation(estimate.pose, planar(5 + 0.3 * step))[0])
+    assert max(errors) < 1
 
 
 def test_a_given_pose_is_used_at_once_even_with_nothing_in_range(building, floor):

@@ -5,11 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from changed_site import with_boxes
+from scipy.special import logit
 
 from gogma_ros import Map, localize
 from gogma_ros.demo.recording import write_grid
 from gogma_ros.filter.decision import confidence
 from gogma_ros.filter.evidence import weigh
+from gogma_ros.filter.hint import CLICK_SIGMAS, Hint
+from gogma_ros.filter.hypothesis import Hypothesis
+from gogma_ros.filter.motion_model import Gaussian, Odometer
 from gogma_ros.filter.range_image import RangeImage
 from gogma_ros.filter.sensor_model import Cells, View, observe
 from gogma_ros.geometry import apply, invert, rigid
@@ -109,3 +113,29 @@ def test_a_wall_that_has_gone_is_reported_and_drawn(building, tmp_path):
     assert result.status == "localized" and result.contradicted > 0.1 > result.unmapped
     drawn = apply(result.pose, misfits(old, scan, result.pose)[1])
     assert np.sum(np.abs(drawn[:, 0] - 12) < 0.2) > 20
+
+
+@pytest.mark.parametrize("resolution", [0.22, 0.31])
+def test_identical_rooms_tie_though_one_has_a_wall_that_was_mapped_from_both_sides(twins, resolution):
+    site = site_of(Map.build(twins.surface_points(0.1), resolution=resolution))
+    scan, truth = View.of(twins.scan(twins.route[0]), site, Cpu(1)), invert(site.T_map_model) @ twins.route[0]
+    here, there = (Hypothesis.at(scan, rigid(None, [x, 0, 0]) @ truth) for x in (0, 10))
+    assert abs(here.log_weight - there.log_weight) < 1
+
+
+def test_mapped_walls_that_go_show_a_move_and_a_crowd_that_goes_does_not(building, building_map, view):
+    scan, truth = view
+
+    def has_moved(before, after):
+        later = View.of(after, site_of(building_map), Cpu(1))
+        return observed(building_map, before, truth).is_seen_through_by(later, np.eye(4))
+
+    assert not has_moved(np.where(scan[:, :1] > 0, 0.4 * scan, scan), scan)
+    assert has_moved(scan, building.scan(rigid(None, [0.6, 0.6, 0]) @ truth))
+
+
+def test_a_hint_favours_the_nearer_pose_and_breaks_ties_only_within_its_reach():
+    hint = Hint(Gaussian(np.eye(4), np.diag(CLICK_SIGMAS**2)), Odometer())
+    at, near, far, outside = (hint.log_odds(rigid(None, [x, 0, 0])) for x in (0, 1, 2.9, 3.1))
+    assert at > near > far > logit(SURE) and outside == 0
+    assert hint.log_odds(rigid(None, [0, 0, 3])) == 0

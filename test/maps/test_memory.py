@@ -68,7 +68,7 @@ def test_every_way_to_a_map_is_checked(building, building_map, tmp_path, monkeyp
     with pytest.raises(InputError, match="MB is free"):
         Map.from_mixture(Mixture(lattice(20), 0.01))
     with pytest.raises(InputError, match="without normals needs"):
-        localize(opened, building.scan(building.route[0]), max_tilt_deg=180)
+        localize(opened, building.scan(building.route[0]), prove_unique=True)
     assert main(["map", str(tmp_path / "floor.yaml"), "-o", str(tmp_path / "floor.gmm")]) == 2
     assert "MB is free" in capsys.readouterr().err
 
