@@ -1,4 +1,4 @@
-"""Stretches of real laser drives through `Localizer`: cold, from a given pose, in aged maps, and carried off."""
+"""Stretches of real laser drives through `Localizer`: cold, given a pose, in aged maps, and carried."""
 
 from __future__ import annotations
 

@@ -65,7 +65,7 @@ class Parameters:
     unbroken: float = 20.0  # the most log odds of a track; a kidnap must be able to overcome them
 
     # The confidence's logistic weights, as `python -m benchmarks.sites.calibrate` fits and prints them.
-    laser_weights: tuple[float, ...] = (-1.76, -0.33, 2.99, 2.66, 0.47, -1.9, -3.06)
+    laser_weights: tuple[float, ...] = (-1.47, -0.31, 2.93, 2.56, 0.46, -2.0, -3.03)
     lidar_weights: tuple[float, ...] = (1.12, 0.91, -0.02, 1.01, 0.29, -1.93, -3.57)
 
 
