@@ -58,10 +58,8 @@ def most_probable(
 def fuse(prior: Gaussian, view: View, fit: Alignment) -> Gaussian:
     """Blurred walls leave the prior some slack, but only as long as the scan stays on them."""
     belief = _updated(prior, view, fit, view.blur)
-    if (
-        view.blur
-        and view.matches(apply(belief.pose, view.points)).mean() < (1 - PARAMETERS.slack) * fit.score
-    ):
+    least = (1 - PARAMETERS.slack) * fit.score
+    if view.blur and view.matches(apply(belief.pose, view.points)).mean() < least:
         return _updated(prior, view, fit, 0.0)
     return belief
 

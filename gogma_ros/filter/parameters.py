@@ -51,7 +51,8 @@ class Parameters:
     slack: float = 0.1  # the share of its score that a scan may lose to odometry, between blurred walls
     discontinuity: float = 0.25  # seen through for each seen again, from which two scans are of two places
 
-    # Log odds between two poses, as conditional logistic regression gave them on the trials of `calibrate`.
+    # Log odds between two poses, rounded from a regression on which of a scan's candidates is right.
+    # `calibrate` leaves them alone, since its trials depend on them.
     hit_weights: tuple[float, ...] = (0.55, 0.9, 1.0)  # of the weakest hits, contrast and breadth
     miss_weights: tuple[float, ...] = (4.6, 0.7, 1.5)  # of e times the cells missed, seen through and beyond
 
