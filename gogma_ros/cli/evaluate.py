@@ -146,7 +146,8 @@ def _as_text(place: Place) -> str:
         return "({:.1f}, {:.1f}, {:.1f})".format(*pose[:3, 3])
 
     trial = place.worst
-    why = f"looks like {', '.join(map(spot, trial.lookalikes[:3]))}" if trial.lookalikes else trial.message
+    cause = trial.message.partition("; ")[0]  # The advice after it is for a real scan.
+    why = f"looks like {', '.join(map(spot, trial.lookalikes[:3]))}" if trial.lookalikes else cause
     return (
         f"  {trial.outcome} at {spot(trial.pose)}, {len(place.failures)} of {len(place.trials)} failed: {why}"
     )
