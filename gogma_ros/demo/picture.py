@@ -46,7 +46,7 @@ def save_animation(
     axes = figure.add_axes((0.01, 0.01, 0.98, 0.9), aspect="equal")
     axes.set_axis_off()
     axes.plot(*np.unique(_from_above(site).round(1), axis=1), "s", color="0.75", markersize=1.5)
-    axes.autoscale(False)
+    axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())  # so that no scan moves them
     (scan,), (robot,) = axes.plot([], [], ".", ms=3), axes.plot([], [], "o", color="black", ms=8)
     (track,), writer = axes.plot([], [], "o", color="0.3", ms=2), PillowWriter(_FRAMES_A_SECOND)
 
