@@ -74,7 +74,7 @@ def judge(ranked: Sequence[Hypothesis], min_score: float) -> Verdict:
         return Verdict("not_found", "the search met no pose")
     leader, *others = ranked
     evidence, score = leader.evidence, leader.fit.score
-    leads = [leader.log_weight - other.log_weight for other in others]
+    leads = [_lead(leader, other) for other in others]
     belief, is_plausible = confidence(evidence, leads), would_convince(leader)
     rivals = [
         other
@@ -82,9 +82,11 @@ def judge(ranked: Sequence[Hypothesis], min_score: float) -> Verdict:
         if expit(lead) < PARAMETERS.sure
         or (confidence(evidence, [lead]) < PARAMETERS.sure and is_plausible and would_convince(other))
     ]
+    # Where little of a scan is mapped, a step aside costs little even if the pose is right.
+    fits_well = score >= PARAMETERS.poor_score and (is_plausible or evidence.support >= PARAMETERS.poor_score)
     if score < min_score:
         status, message = "not_found", f"{describe(leader)}, under the min_score of {min_score:g}"
-    elif leader.is_degenerate and (is_plausible or min(score, evidence.support) >= PARAMETERS.poor_score):
+    elif fits_well and leader.is_degenerate:
         status, message = (
             "ambiguous",
             "the scan leaves a direction free, as in a bare corridor; move to where it sees a corner",
@@ -103,6 +105,17 @@ def judge(ranked: Sequence[Hypothesis], min_score: float) -> Verdict:
             f"{count} poses fit about equally; move, or give a hint of the position",
         )
     return Verdict(status, message, belief, leader, rivals)
+
+
+def _lead(leader: Hypothesis, other: Hypothesis) -> float:
+    """A twin that a hint rules out is no sign that the leader fits by chance."""
+    lead = leader.log_weight - other.log_weight
+    is_ruled_out = (
+        leader.log_prior - other.log_prior >= PARAMETERS.given and expit(lead) > 1 - PARAMETERS.twins
+    )
+    if is_ruled_out and would_convince(other):
+        return max(lead, PARAMETERS.lone_lead * leader.evidence.breadth)
+    return lead
 
 
 def unfinished(verdict: Verdict) -> Verdict:

@@ -172,7 +172,8 @@ class Relocalization:
         if close.status != "localized" or close.leader is None:
             return close._replace(leader=leader) if verdict.status == "localized" else verdict
         chosen = coarse[close.leader]
-        if chosen in (leader, *verdict.rivals) and confidence(chosen.evidence) >= PARAMETERS.sure:
+        would_pass_alone = confidence(chosen.evidence, [PARAMETERS.prune]) >= PARAMETERS.sure
+        if chosen in (leader, *verdict.rivals) and would_pass_alone:
             return close._replace(leader=chosen, refined=close.leader)
         message = "the best pose depends on the resolution; move, or give a hint of the position"
         return verdict._replace(status="ambiguous", message=message, confidence=verdict.confidence / 2)
