@@ -38,7 +38,7 @@ _FIRST_STEP, _LONGEST_STEP, _GROWTH = 0.02, 0.1, 2.5
 _LEAST_STARTS, _CUBES_PER_START = 16, 1 << 16
 _SELECTED_AT_ONCE = 1 << 15  # cubes, whose poses take far more memory than they do
 _SMALL_BELOW_BASINS = 3  # depths; from here on cubes are bounded from the components, at far greater cost
-# Of a proof's work. One that needs more such cubes is caught on a pose that all but reaches its threshold.
+# The share of a proof's work for cubes bounded from the components. One that needs more seldom finishes.
 _EXACT_SHARE = 0.25
 _ROUNDING = 1e-6  # of a threshold, to single precision
 _LOOKUPS_PER_CLIMB = 500  # for each component: what a local alignment costs

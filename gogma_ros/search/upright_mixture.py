@@ -25,7 +25,8 @@ _MUCH = 0.7  # of the most that any level takes in
 _SAME_WAY = 0.75  # bins
 _FLAT = 0.1  # of a surface's firmest direction; its next is less
 _TOLERANCES = np.radians([14, 7, 3.5, 2.3, 2.3])
-_TRIED_NORMALS, _LEAST_PLANE = 200, 0.1  # the share of a scan that faces one way, as a floor would
+_TRIED_NORMALS = 200
+_LEAST_PLANE = 0.1  # the share of a scan that must face one way to suggest an attitude
 _INERTIA = 1e-3  # a scan with one wall and no floor keeps the guess where it says nothing
 
 
